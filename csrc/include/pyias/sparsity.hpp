@@ -1,0 +1,48 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include "pyias/operator.hpp"
+#include "pyias/span.hpp"
+
+namespace pyias {
+
+namespace detail {
+class Transform;
+}
+
+/// What is sparse. The default says that x itself is.
+struct Sparsity {
+  /// The L of the coefficients y = L x. Set by increments(), graph_increments() and analysis().
+  std::shared_ptr<const detail::Transform> transform;
+  /// The W of x = W y. Not together with `transform`.
+  OperatorPtr dictionary;
+  /// A label for each coefficient of one channel; equal labels share one variance.
+  std::vector<std::int64_t> groups;
+  /// Unknowns that carry no penalty, such as an intercept. The rest applies to the others.
+  std::vector<std::size_t> unpenalized;
+  /// Values for each unknown, interleaved in x, that share its variances: 2 for a complex x.
+  std::size_t channels = 1;
+};
+
+/// What lies beyond a grid. `start` (1-D only) is a zero before the first value and a free end.
+enum class GridBoundary { free, zero, periodic, start };
+
+/// Differences of `order` 1 or 2 on a row-major grid: all those along axis 0, then axis 1, ...
+/// With `isotropic`, the differences at one grid point form a group.
+Sparsity increments(const std::vector<std::size_t>& shape,
+                    GridBoundary boundary = GridBoundary::free, int order = 1,
+                    bool isotropic = false);
+
+/// Differences x[edges[2k + 1]] − x[edges[2k]] on a graph. Nodes in `fixed` are held at zero.
+Sparsity graph_increments(Span<const std::int64_t> edges, std::size_t nodes,
+                          Span<const std::int64_t> fixed = {});
+
+/// y = L x for any L in compressed sparse row form, which is copied. L may have a null space.
+Sparsity analysis(std::size_t rows, std::size_t cols, Span<const std::int64_t> row_starts,
+                  Span<const std::int64_t> columns, Span<const double> values);
+
+}  // namespace pyias

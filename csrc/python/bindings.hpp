@@ -1,0 +1,25 @@
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include "pyias/span.hpp"
+
+namespace pyias::python {
+
+namespace py = pybind11;
+
+template <class T>
+using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+template <class T>
+Span<const T> view(const Array<T>& array) {
+  return {array.data(), static_cast<std::size_t>(array.size())};
+}
+
+void bind_operators(py::module_& module);
+void bind_sparsity(py::module_& module);
+void bind_solver(py::module_& module);
+
+}  // namespace pyias::python

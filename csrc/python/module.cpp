@@ -1,0 +1,7 @@
+#include "bindings.hpp"
+#include "kernels/dispatch.hpp"
+
+PYBIND11_MODULE(_core, module) {
+  using namespace pyias;
+  module.def("instruction_set", [] { return detail::name(detail::active_isa()); });
+}

@@ -1,0 +1,7 @@
+#include "kernels/vector.hpp"
+
+namespace pyias::detail {
+
+PYIAS_SELECT_KERNELS(VectorKernels, vector_kernels)
+
+}  // namespace pyias::detail

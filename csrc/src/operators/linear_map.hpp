@@ -1,0 +1,69 @@
+// The operator seam: what the solver asks of A.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+
+#include "pyias/operator.hpp"
+#include "pyias/span.hpp"
+
+namespace pyias::detail {
+
+/// Entries of AᵀWA for a growing set of columns. One solve owns it.
+class Gram {
+ public:
+  virtual ~Gram() = default;
+  /// Appends `columns` to the set, which had k members, and writes the new rows of the lower
+  /// triangle: out[i * stride + j] for k ≤ i < k + columns.size() and j ≤ i. Entries with j > i,
+  /// j < k + columns.size(), may be overwritten.
+  virtual void append(Span<const std::size_t> columns, double* out, std::size_t stride) = 0;
+};
+
+/// An operator that keeps no state in a product, so that several solves can share it. Products
+/// take scratch_size() doubles from the caller and allocate nothing.
+///
+/// W = diag(weights) weighs the rows; null stands for the identity.
+class LinearMap : public Operator {
+ public:
+  virtual std::size_t scratch_size() const { return 0; }
+  /// y = A x
+  virtual void forward(const double* x, double* y, double* scratch) const = 0;
+  /// x = Aᵀ y
+  virtual void adjoint(const double* y, double* x, double* scratch) const = 0;
+  /// y = A x and z = Aᵀ W y; in one pass over A where memory bounds it.
+  virtual void normal(const double* x, const double* weights, double* y, double* z,
+                      double* scratch) const;
+
+  /// The diagonal of AᵀWA. Unless overridden: exact from min(m, n) products where that is cheap,
+  /// else estimated by seeded probing.
+  virtual void column_norms(const double* weights, double* squared) const;
+  /// Unless overridden, a column costs one normal(). The map and `weights` must outlive it.
+  virtual std::unique_ptr<Gram> gram(const double* weights) const;
+
+  /// Rough nanoseconds, from sizes alone, of one normal() and of the Gram matrix of k columns.
+  virtual double normal_cost() const = 0;
+  virtual double gram_cost(std::size_t k, bool weighted) const;
+
+  void apply(const double* x, double* y) const final;
+  void apply_transpose(const double* y, double* x) const final;
+};
+
+using MapPtr = std::shared_ptr<const LinearMap>;
+
+/// A built-in operator as it is. A user's is checked once for a wrong adjoint, has every product
+/// checked for NaN and infinity, and is called by one thread at a time. `name` is for messages.
+MapPtr as_linear_map(OperatorPtr op, const char* name);
+
+/// outer ∘ inner
+MapPtr compose(MapPtr outer, MapPtr inner);
+
+/// `map` on each of `count` frames. The data lie frame after frame. The unknowns are interleaved:
+/// x[(j * count + frame) * block + k] is the frame's unknown j * block + k.
+MapPtr repeat(MapPtr map, std::size_t count, std::size_t block);
+
+/// The inverse of the Cholesky factor of an m × m covariance, which whitens it. Throws unless the
+/// matrix is finite, symmetric and positive definite.
+MapPtr whitener(Span<const double> covariance, std::size_t m);
+
+}  // namespace pyias::detail

@@ -1,0 +1,78 @@
+// The sparsity seam: the L of the coefficients y = L x.
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <vector>
+
+#include "pyias/span.hpp"
+
+namespace pyias::detail {
+
+/// Solves with M = Lᵀ diag(weights) L + diag(shift). One solve owns it. Neither function
+/// allocates after its first call.
+class Factor {
+ public:
+  virtual ~Factor() = default;
+  /// Weights are positive and finite, and may span 20 orders of magnitude. `shift` is null for
+  /// zero, else non-negative; an infinite entry holds that unknown at zero.
+  virtual void factorize(const double* weights, const double* shift) = 0;
+  /// out = M⁻¹ v, or a fixed symmetric positive definite approximation of it for a preconditioner.
+  /// Where M is singular, some symmetric generalised inverse. `out` may be `v`.
+  virtual void solve(const double* v, double* out) = 0;
+};
+
+enum class Accuracy {
+  /// To rounding, or to about 1e-10 where the factor would not fit and solve() has to iterate.
+  exact,
+  /// Whatever takes least time in conjugate gradients.
+  preconditioner,
+};
+
+/// A basis of the null space of L, as sparse vectors: vector k has the values
+/// values[starts[k] .. starts[k + 1]) at the same positions of `indices`.
+struct NullSpace {
+  std::vector<std::size_t> starts{0}, indices;
+  std::vector<double> values;
+  std::size_t size() const { return starts.size() - 1; }
+};
+
+/// Immutable, so that several solves can share it. Products allocate nothing.
+class Transform {
+ public:
+  virtual ~Transform() = default;
+  virtual std::size_t unknowns() const = 0;
+  virtual std::size_t coefficients() const = 0;
+  /// y = L x
+  virtual void apply(const double* x, double* y) const = 0;
+  /// x = Lᵀ y
+  virtual void apply_transpose(const double* y, double* x) const = 0;
+  /// The same two products with |L|, entry by entry. Set-up only: they need not be fast.
+  virtual void apply_abs(const double* x, double* y) const = 0;
+  virtual void apply_abs_transpose(const double* y, double* x) const = 0;
+
+  /// The symbolic analysis happens at the first call and is shared by later ones. Throws
+  /// OutOfMemory where no factor fits. The transform must outlive the factor.
+  virtual std::unique_ptr<Factor> factor(Accuracy accuracy) const = 0;
+  /// Leaves out the directions that move a fixed unknown.
+  virtual NullSpace null_space() const = 0;
+
+  /// Unknowns that are held at zero. Products and factors treat their columns of L as zero, and
+  /// solve() returns zero for them.
+  virtual Span<const std::size_t> fixed() const { return {}; }
+  /// Whether L is the identity, or some of its rows.
+  virtual bool selects() const { return false; }
+};
+
+using TransformPtr = std::shared_ptr<const Transform>;
+
+/// L = I
+TransformPtr identity_transform(std::size_t n);
+
+/// `inner` on the unknowns that are not in the sorted list `skipped`.
+TransformPtr skip_unknowns(TransformPtr inner, std::vector<std::size_t> skipped);
+
+/// `inner` on each of several channels, interleaved in both x and y.
+TransformPtr per_channel(TransformPtr inner, std::size_t channels);
+
+}  // namespace pyias::detail

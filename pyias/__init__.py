@@ -1,0 +1,1 @@
+"""Sparse recovery by hierarchical Bayesian IAS."""
