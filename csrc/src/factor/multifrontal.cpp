@@ -1,0 +1,217 @@
+// Runs the factorisation and the solves over the tasks of the tree.
+#include <algorithm>
+#include <cmath>
+
+#include "factor/factors.hpp"
+#include "factor/fronts.hpp"
+#include "runtime/buffer.hpp"
+#include "runtime/interrupt.hpp"
+#include "runtime/memory.hpp"
+#include "runtime/threads.hpp"
+
+#ifdef __SSE2__
+#include <xmmintrin.h>
+#endif
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
+namespace pyias::detail {
+namespace {
+
+/// Memory that costs nothing until it is written, and then comes in large pages if it can.
+class Storage {
+ public:
+  explicit Storage(std::size_t size) : values_(CacheAligned<double>().allocate(size)) {
+#ifdef MADV_HUGEPAGE
+    const auto begin = (reinterpret_cast<std::uintptr_t>(data()) + 4095) / 4096 * 4096;
+    if (size > 1 << 19) madvise(reinterpret_cast<void*>(begin), 8 * size - 4096, MADV_HUGEPAGE);
+#endif
+  }
+  double* data() const { return values_.get(); }
+
+ private:
+  struct Release {
+    void operator()(double* values) const { CacheAligned<double>().deallocate(values, 0); }
+  };
+  std::unique_ptr<double, Release> values_;
+};
+
+/// Under a large shift the fill decays exponentially, into subnormal numbers that are slow.
+class FlushSubnormals {
+#ifdef __SSE2__
+ public:
+  FlushSubnormals() { _mm_setcsr(outer_ | _MM_FLUSH_ZERO_ON); }
+  ~FlushSubnormals() { _mm_setcsr(outer_); }
+
+ private:
+  unsigned outer_ = _mm_getcsr();
+#endif
+};
+
+class Multifrontal final : public Factor {
+ public:
+  /// A positive tolerance asks for rotations.
+  Multifrontal(const Symbolic& symbolic, std::vector<Index> pins, double tolerance)
+      : symbolic_(symbolic),
+        pins_(std::move(pins)),
+        tolerance_(tolerance),
+        factor_(symbolic.nodes.back().panel),
+        shared_(symbolic.shared_size),
+        work_(symbolic.unknown_of_slot.size()) {
+    add_workspaces();
+  }
+
+  void factorize(const double* weights, const double* shift) override {
+    add_workspaces();
+    const double* slot_shift = arrange_shift(shift);
+    std::atomic<bool> abandoned{false};
+    const auto run = [&](const Symbolic::Task& task, int worker) {
+      double* stack = workspaces_[worker].data();
+      const FrontContext context{symbolic_,      weights, slot_shift,
+                                 factor_.data(), shared_.data(), stack,
+                                 stack + symbolic_.stack_size, abandoned};
+      try {
+        for (Index s = task.begin; s < task.end; ++s) {
+          if ((s - task.begin) % 256 == 0 && !context.proceed()) return;
+          tolerance_ > 0 ? factor_by_rotations(context, s, tolerance_)
+                         : factor_by_cholesky(context, s);
+        }
+      } catch (...) {
+        abandoned = true;
+        throw;
+      }
+    };
+    for (std::size_t wave = 0; wave < wave_count(); ++wave) run_wave(wave, run);
+  }
+
+  void solve(const double* v, double* out) override {
+    const auto& nodes = symbolic_.nodes;
+    const Index* unknowns = symbolic_.unknown_of_slot.data();
+    double* work = work_.data();
+    const auto sweep = [&](FrontalKernels::Sweep kernel, const Symbolic::Task& task) {
+      kernel(&nodes[task.begin], task.end - task.begin, symbolic_.rows.data(), factor_.data(), work);
+    };
+    for (std::size_t wave = 0; wave < wave_count(); ++wave) {
+      run_wave(wave, [&](const Symbolic::Task& task, int) {
+        for (Index slot = nodes[task.begin].first; slot < nodes[task.end].first; ++slot) {
+          work[slot] = v[unknowns[slot]];
+        }
+        std::fill_n(work + task.ghosts, 4 * nodes[task.end - 1].row_tiles, 0.0);
+        for_child_ghosts(task, [&](Index ghost, Index slot) { work[slot] += work[ghost]; });
+        sweep(frontal_kernels().forward, task);
+      });
+    }
+    poll_interrupt();
+    for (std::size_t wave = wave_count(); wave-- > 0;) {
+      run_wave(wave, [&](const Symbolic::Task& task, int) {
+        sweep(frontal_kernels().backward, task);
+        for_child_ghosts(task, [&](Index ghost, Index slot) { work[ghost] = work[slot]; });
+      });
+    }
+    const Index* slots = symbolic_.slot_of_unknown.data();
+    for_ranges(symbolic_.slot_of_unknown.size(), [&](std::size_t i, std::size_t end) {
+      for (; i < end; ++i) out[i] = work[slots[i]];
+    });
+  }
+
+  std::vector<Index> pinned() const {
+    std::vector<Index> unknowns;
+    for (Index s = 0; s < symbolic_.assembly.size(); ++s) {
+      const Supernode& node = symbolic_.nodes[s];
+      for (Index k = 0; k < symbolic_.assembly[s].pivots; ++k) {
+        if (factor_.data()[node.panel + triangle_entry(k, k)] != 0) continue;
+        unknowns.push_back(symbolic_.unknown_of_slot[node.first + k]);
+      }
+    }
+    return unknowns;
+  }
+
+ private:
+  std::size_t wave_count() const { return symbolic_.wave_starts.size() - 1; }
+
+  template <class Body>
+  void run_wave(std::size_t wave, const Body& body) const {
+    const std::size_t first = symbolic_.wave_starts[wave];
+    parallel_for(symbolic_.wave_starts[wave + 1] - first, [&](std::size_t k, int worker) {
+      [[maybe_unused]] const FlushSubnormals flush;
+      body(symbolic_.tasks[first + k], worker);
+    });
+  }
+
+  /// Calls visit(ghost, slot) for the ghosts of the tasks just below this one.
+  template <class Visit>
+  void for_child_ghosts(const Symbolic::Task& task, const Visit& visit) const {
+    const Supernode& node = symbolic_.nodes[task.begin];
+    const Index pivots = 4 * node.pivot_tiles;
+    for (Index c = symbolic_.assembly[task.begin].first_child; c != kNone;
+         c = symbolic_.assembly[c].next_sibling) {
+      const std::size_t first = symbolic_.nodes[c].rows;
+      for (std::size_t k = first; k < symbolic_.nodes[c + 1].rows; ++k) {
+        const Index place = symbolic_.places[k];
+        if (k > first && place == symbolic_.places[k - 1]) break;
+        visit(symbolic_.rows[k],
+              place < pivots ? node.first + place : symbolic_.rows[node.rows + place - pivots]);
+      }
+    }
+  }
+
+  void add_workspaces() {
+    while (workspaces_.size() < std::min<std::size_t>(thread_count(), symbolic_.tasks.size())) {
+      workspaces_.emplace_back(symbolic_.stack_size + front_scratch_size(symbolic_.front_tiles));
+    }
+  }
+
+  /// The shift by slot, in the work vector, or null if there is neither a shift nor a pin.
+  const double* arrange_shift(const double* shift) {
+    const std::size_t n = symbolic_.slot_of_unknown.size();
+    if (shift && std::all_of(shift, shift + n, [](double s) { return s == 0; })) shift = nullptr;
+    if (!shift && pins_.empty()) return nullptr;
+    const auto& unknowns = symbolic_.unknown_of_slot;
+    double* work = work_.data();
+    if (shift) {
+      for_ranges(unknowns.size(), [&](std::size_t slot, std::size_t end) {
+        for (; slot < end; ++slot) work[slot] = shift[unknowns[slot]];
+      });
+      return work;
+    }
+    std::fill_n(work, unknowns.size(), 0.0);
+    for (Index pin : pins_) work[symbolic_.slot_of_unknown[pin]] = INFINITY;
+    for (std::size_t ghost = symbolic_.nodes.back().first; ghost < unknowns.size(); ++ghost) {
+      work[ghost] = work[symbolic_.slot_of_unknown[unknowns[ghost]]];
+    }
+    return work;
+  }
+
+  const Symbolic& symbolic_;
+  std::vector<Index> pins_;
+  double tolerance_;
+  Storage factor_, shared_, work_;
+  std::vector<Storage> workspaces_;
+};
+
+// Columns count as dependent within these angles. Rounding leaves about 1e-15; weights that span 20
+// orders of magnitude leave true angles of 1e-10 and less.
+constexpr double kRankTolerance = 1e-11, kWeightedTolerance = 1e-14;
+
+}  // namespace
+
+std::unique_ptr<Factor> rotation_factor(const Symbolic& symbolic, std::vector<Index> pins) {
+  return std::make_unique<Multifrontal>(symbolic, std::move(pins), kWeightedTolerance);
+}
+
+std::unique_ptr<Factor> direct_factor(const Symbolic& symbolic, std::vector<Index> pins) {
+  const double cheap = std::max(3e6, 1000.0 * static_cast<double>(symbolic.slot_of_unknown.size()));
+  if (!symbolic.laplacian && symbolic.flops <= cheap) {
+    return rotation_factor(symbolic, std::move(pins));
+  }
+  return std::make_unique<Multifrontal>(symbolic, std::move(pins), 0);
+}
+
+std::vector<Index> dependent_columns(const Symbolic& symbolic, const double* weights) {
+  Multifrontal factor(symbolic, {}, kRankTolerance);
+  factor.factorize(weights, nullptr);
+  return factor.pinned();
+}
+
+}  // namespace pyias::detail

@@ -1,0 +1,219 @@
+// Differences on a grid, without a matrix.
+#include <algorithm>
+
+#include "factor/factors.hpp"
+#include "kernels/differences.hpp"
+#include "runtime/errors.hpp"
+#include "runtime/memory.hpp"
+#include "runtime/threads.hpp"
+#include "sparsity/row_transform.hpp"
+
+namespace pyias::detail {
+namespace {
+
+constexpr const char* kRemedy = "use a smaller grid";
+
+class GridTransform final : public RowTransform {
+ public:
+  GridTransform(const std::vector<std::size_t>& shape, GridBoundary boundary, std::size_t order)
+      : shape_(shape), boundary_(boundary), order_(order) {
+    for (std::size_t length : shape) unknowns_ = checked_product(unknowns_, length, "shape");
+    const bool wraps = boundary == GridBoundary::periodic, free = boundary == GridBoundary::free;
+    const std::size_t lead = free ? 0 : wraps ? order - 1 : order;
+    std::size_t inner = unknowns_;
+    for (std::size_t length : shape) {
+      inner /= length;
+      const std::size_t rows = free                             ? length - std::min(length, order)
+                               : boundary == GridBoundary::zero ? length + order
+                                                                : length;
+      if (rows == 0) continue;
+      const AxisStencil forward =
+          order == 1 ? AxisStencil{length, rows, inner, 1, lead, wraps, {-1, 1, 0}}
+                     : AxisStencil{length, rows, inner, 2, lead, wraps, {1, -2, 1}};
+      AxisStencil transposed = forward;
+      std::swap(transposed.in_length, transposed.out_length);
+      std::reverse(transposed.taps, transposed.taps + order + 1);
+      transposed.lead = order - lead;
+      axes_.push_back({forward, transposed, coefficients_, unknowns_ / length * rows});
+      coefficients_ += axes_.back().count;
+      if (std::max(unknowns_, coefficients_) > kMaxIndex) break;
+    }
+    if (std::max(unknowns_, coefficients_) > kMaxIndex) {
+      reject("shape is too large: it has ", unknowns_, " points, and at most ", kMaxIndex,
+             " points or differences are allowed");
+    }
+  }
+
+  std::size_t unknowns() const override { return unknowns_; }
+  std::size_t coefficients() const override { return coefficients_; }
+  bool is_incidence() const override { return order_ == 1; }
+
+  void apply(const double* x, double* y) const override {
+    for (const Axis& axis : axes_) {
+      for_ranges(axis.count, [&](std::size_t begin, std::size_t end) {
+        difference_kernels().apply(axis.forward, begin, end, x, y + axis.first, false);
+      });
+    }
+  }
+
+  void apply_transpose(const double* y, double* x) const override {
+    if (axes_.empty()) std::fill_n(x, unknowns_, 0.0);
+    for_ranges(unknowns_, [&](std::size_t begin, std::size_t end) {
+      // A block of x stays in the first cache while every axis adds to it.
+      constexpr std::size_t kBlock = 2048;
+      for (; begin < end; begin += kBlock) {
+        for (const Axis& axis : axes_) {
+          difference_kernels().apply(axis.transposed, begin, std::min(begin + kBlock, end),
+                                     y + axis.first, x, axis.first > 0);
+        }
+      }
+    });
+  }
+
+  void for_each_row(const std::function<void(const Row&)>& visit) const override {
+    for_each_line([&](const AxisStencil& s, std::size_t first, std::size_t slab, std::size_t t) {
+      Index columns[3];
+      double values[3];
+      Row row{first, 0, columns, values};
+      // Around a ring this short, taps fall on one point and add up.
+      const bool folded = s.wraps && s.in_length <= s.order;
+      for (std::size_t q = 0; q <= (folded ? 1 : s.order) && !(folded && s.in_length == 1); ++q) {
+        const std::size_t at = s.wraps ? (t + q + s.in_length - s.lead) % s.in_length : t + q - s.lead;
+        if (at >= s.in_length) continue;
+        columns[row.size] = static_cast<Index>(slab + at * s.inner);
+        values[row.size++] = folded && q == 0 ? 2 : s.taps[q];
+      }
+      for (; row.size > 0 && row.index < first + s.inner; ++row.index) {
+        visit(row);
+        for (std::size_t k = 0; k < row.size; ++k) ++columns[k];
+      }
+    });
+  }
+
+  std::unique_ptr<Factor> factor(Accuracy accuracy) const override {
+    if (order_ != 1 || axes_.size() != 1 || axes_[0].forward.in_length != unknowns_) {
+      return RowTransform::factor(accuracy);
+    }
+    require_memory(24.0 * static_cast<double>(unknowns_), "the factor of the increments", kRemedy);
+    return path_factor(unknowns_, boundary_);
+  }
+
+  /// Constants, and for free second differences their products with a ramp along any axes.
+  NullSpace null_space() const override {
+    NullSpace basis;
+    if (boundary_ == GridBoundary::zero || boundary_ == GridBoundary::start) return basis;
+    const auto ramps = ramp_axes();
+    const std::size_t size = unknowns_ << ramps.size();
+    require_memory(16.0 * static_cast<double>(size), "the null space of the increments", kRemedy);
+    basis.values.reserve(size);
+    basis.values.assign(unknowns_, 1.0);
+    for (const auto& [length, stride] : ramps) {
+      for (std::size_t k = 0, known = basis.values.size(); k < known; ++k) {
+        const double along = static_cast<double>(k / stride % length) / static_cast<double>(length - 1);
+        basis.values.push_back(basis.values[k] * (2 * along - 1));
+      }
+    }
+    basis.indices.resize(size);
+    for (std::size_t first = 0; first < size; first += unknowns_) {
+      for (std::size_t i = 0; i < unknowns_; ++i) basis.indices[first + i] = i;
+      basis.starts.push_back(first + unknowns_);
+    }
+    return basis;
+  }
+
+  /// A first difference belongs to the point it starts from, and a second to its centre. Those
+  /// that belong to a point outside the grid stand alone.
+  std::vector<std::int64_t> point_groups() const {
+    require_memory(8.0 * static_cast<double>(coefficients_ + unknowns_), "isotropic", kRemedy);
+    std::vector<std::int64_t> labels(coefficients_), of_point(unknowns_, -1);
+    std::int64_t count = 0;
+    for_each_line([&](const AxisStencil& s, std::size_t first, std::size_t slab, std::size_t t) {
+      const std::size_t at = t + s.order - 1 - s.lead;
+      for (std::size_t i = 0; i < s.inner; ++i) {
+        std::int64_t alone = -1;
+        std::int64_t& label = at < s.in_length ? of_point[slab + at * s.inner + i] : alone;
+        if (label < 0) label = count++;
+        labels[first + i] = label;
+      }
+    });
+    return labels;
+  }
+
+ private:
+  struct Axis {
+    AxisStencil forward, transposed;
+    std::size_t first, count;
+  };
+
+  /// Calls visit(stencil, first coefficient, first unknown of the slab, row in the slab) for each
+  /// run of coefficients that differ only in their later axes.
+  template <class Visit>
+  void for_each_line(const Visit& visit) const {
+    std::size_t first = 0;
+    for (const Axis& axis : axes_) {
+      const AxisStencil& s = axis.forward;
+      for (std::size_t slab = 0; slab < unknowns_; slab += s.in_length * s.inner) {
+        for (std::size_t t = 0; t < s.out_length; ++t, first += s.inner) visit(s, first, slab, t);
+      }
+    }
+  }
+
+  /// The length and stride of each axis along which a ramp has no differences.
+  std::vector<std::pair<std::size_t, std::size_t>> ramp_axes() const {
+    std::vector<std::pair<std::size_t, std::size_t>> ramps;
+    std::size_t stride = unknowns_;
+    for (std::size_t length : shape_) {
+      stride /= length;
+      if (order_ == 2 && boundary_ == GridBoundary::free && length > 1) {
+        ramps.emplace_back(length, stride);
+      }
+    }
+    return ramps;
+  }
+
+  EliminationTree ordering() const override {
+    return dissect_grid(shape_, order_, boundary_ == GridBoundary::periodic);
+  }
+
+  /// The corners.
+  std::vector<Index> pins() const override {
+    if (boundary_ == GridBoundary::zero || boundary_ == GridBoundary::start) return {};
+    std::vector<Index> corners{0};
+    for (const auto& [length, stride] : ramp_axes()) {
+      for (std::size_t k = 0, known = corners.size(); k < known; ++k) {
+        corners.push_back(static_cast<Index>(corners[k] + (length - 1) * stride));
+      }
+    }
+    return corners;
+  }
+
+  std::vector<std::size_t> shape_;
+  GridBoundary boundary_;
+  std::size_t order_, unknowns_ = 1, coefficients_ = 0;
+  std::vector<Axis> axes_;
+};
+
+}  // namespace
+}  // namespace pyias::detail
+
+pyias::Sparsity pyias::increments(const std::vector<std::size_t>& shape, GridBoundary boundary,
+                                  int order, bool isotropic) {
+  using detail::reject;
+  if (shape.empty()) reject("shape is empty, but needs at least one axis");
+  for (std::size_t axis = 0; axis < shape.size(); ++axis) {
+    if (shape[axis] == 0) reject("shape[", axis, "] is 0, but must be at least 1");
+  }
+  if (order != 1 && order != 2) reject("order is ", order, ", but must be 1 or 2");
+  if (boundary < GridBoundary::free || boundary > GridBoundary::start) {
+    reject("boundary is ", static_cast<int>(boundary), ", but must be a GridBoundary");
+  }
+  if (boundary == GridBoundary::start && shape.size() != 1) {
+    reject("boundary 'start' is for 1-D signals, but shape has ", shape.size(),
+           " axes: use 'free', 'zero' or 'periodic'");
+  }
+  const auto grid = std::make_shared<detail::GridTransform>(shape, boundary, order);
+  Sparsity sparsity;
+  sparsity.transform = grid;
+  if (isotropic) sparsity.groups = grid->point_groups();
+  return sparsity;
+}

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <mutex>
+#include <optional>
+
+#include "factor/symbolic.hpp"
+#include "sparsity/transform.hpp"
+
+namespace pyias::detail {
+
+/// A transform that can list its rows. This part chooses how to factor it, and keeps the analysis.
+class RowTransform : public Transform, public RowSource {
+ public:
+  std::size_t row_count() const final { return coefficients(); }
+  std::size_t column_count() const final { return unknowns(); }
+  void apply_abs(const double* x, double* y) const final;
+  void apply_abs_transpose(const double* y, double* x) const final;
+  std::unique_ptr<Factor> factor(Accuracy accuracy) const override;
+
+ protected:
+  virtual EliminationTree ordering() const = 0;
+  /// Unknowns that remove the null space when held at zero. Not asked of an incidence matrix.
+  virtual std::vector<Index> pins() const = 0;
+  /// Null if a factorisation would take more flops than this.
+  const Symbolic* symbolic(double flop_limit) const;
+
+ private:
+  mutable std::mutex mutex_;
+  mutable std::optional<double> flops_;
+  mutable std::optional<Symbolic> symbolic_;
+};
+
+}  // namespace pyias::detail
