@@ -1,0 +1,273 @@
+"""What is sparse: increments, any linear transform, a dictionary's coefficients, or groups."""
+
+from __future__ import annotations
+
+import contextlib
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike, NDArray
+
+from . import _core
+
+Boundary = Literal["free", "zero", "periodic", "start"]
+_MAX_SIZE = 2**29
+
+
+def _size(value: Any, name: str, most: int = _MAX_SIZE) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+        raise TypeError(f"{name} is {value!r}, but must be an integer")
+    if not 1 <= value <= most:
+        raise ValueError(f"{name} is {value}, but must be from 1 to {most}")
+    return operator.index(value)
+
+
+def _node_indices(values: Any, name: str) -> NDArray[np.int64]:
+    """A read-only copy."""
+    try:
+        array = np.asarray(values if hasattr(values, "__array__") else list(values))
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} is {values!r:.60}, but must be an array of node indices") from None
+    if array.size and array.dtype.kind not in "iu":
+        raise TypeError(f"{name} has dtype {array.dtype}, but must hold integer node indices")
+    array = array.astype(np.int64, order="C")
+    array.flags.writeable = False
+    return array
+
+
+class _Sparsity:
+    """Keeps one native object, so that every solve shares its symbolic analysis."""
+
+    @property
+    def _shape(self) -> tuple[int, ...] | None:
+        """The shape of x, where the sparsity implies one."""
+        return None
+
+    def _native(self) -> _core.Sparsity:
+        """Shared between callers: copy it before changing it."""
+        return self._cached
+
+    @cached_property
+    def _cached(self) -> _core.Sparsity:
+        return self._build()
+
+    def _build(self) -> _core.Sparsity:
+        return _core.Sparsity()
+
+    def _set(self, **fields: Any) -> None:
+        vars(self).update(fields)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_cached"}
+
+
+@dataclass(frozen=True, repr=False)
+class Increments(_Sparsity):
+    """The differences between neighbours on a grid are sparse.
+
+    The coefficients are the differences along axis 0, then those along axis 1, and so on.
+
+    Parameters
+    ----------
+    shape
+        The shape of x, with any number of axes.
+    boundary
+        What lies beyond the grid: nothing (``"free"``, which leaves the mean unpenalised), zeros
+        (``"zero"``), the opposite edge (``"periodic"``), or, in 1-D, zeros before the first value
+        and nothing after the last (``"start"``).
+    order
+        1 for piecewise constant x; 2, second differences along each axis, for piecewise linear x.
+    isotropic
+        Whether the differences at one grid point share a variance, so that edges in every
+        direction are treated alike.
+    """
+
+    shape: int | Sequence[int]
+    boundary: Boundary = "free"
+    order: int = field(default=1, kw_only=True)
+    isotropic: bool = field(default=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if np.iterable(self.shape) and not isinstance(self.shape, str):
+            shape = tuple(_size(n, f"shape[{axis}]") for axis, n in enumerate(self.shape))
+        else:
+            shape = (_size(self.shape, "shape"),)
+        names = tuple(_core.GridBoundary.__members__)
+        if not isinstance(self.boundary, str) or self.boundary not in names:
+            raise ValueError(f"boundary is {self.boundary!r}, but must be one of {names}")
+        if not isinstance(self.isotropic, bool | np.bool_):
+            raise TypeError(f"isotropic is {self.isotropic!r}, but must be True or False")
+        self._set(shape=shape, order=_size(self.order, "order", 2), isotropic=bool(self.isotropic))
+        self._native()
+
+    @staticmethod
+    def on_graph(edges: ArrayLike, n: int, fixed: ArrayLike = ()) -> Increments:
+        """The differences ``x[j] - x[i]`` over the edges ``(i, j)`` of a graph are sparse.
+
+        The graph has `n` nodes, of which those in `fixed` are held at zero. The mean of each
+        connected component with no fixed node is unpenalised.
+        """
+        return _GraphIncrements(edges, n, fixed)
+
+    @property
+    def _shape(self) -> tuple[int, ...] | None:
+        return tuple(np.atleast_1d(self.shape).tolist())
+
+    def _build(self) -> _core.Sparsity:
+        boundary = _core.GridBoundary.__members__[self.boundary]
+        return _core.increments(self._shape or (), boundary, self.order, self.isotropic)
+
+    def __repr__(self) -> str:
+        order = f", order={self.order}" if self.order != 1 else ""
+        isotropic = ", isotropic=True" if self.isotropic else ""
+        return f"Increments({self.shape}, boundary={self.boundary!r}{order}{isotropic})"
+
+
+class _GraphIncrements(Increments):
+    edges: NDArray[np.int64]
+    fixed: NDArray[np.int64]
+    n: int
+
+    def __init__(self, edges: ArrayLike, n: int, fixed: ArrayLike) -> None:
+        pairs = _node_indices(edges, "edges")
+        if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2):
+            raise ValueError(f"edges has shape {pairs.shape}, but must have shape (count, 2)")
+        held = _node_indices([fixed] if np.isscalar(fixed) else fixed, "fixed")
+        n = _size(n, "n")
+        self._set(edges=pairs.reshape(-1, 2), n=n, fixed=held.ravel(), shape=(n,))
+        self._native()
+
+    @property
+    def _shape(self) -> None:
+        return None
+
+    def _build(self) -> _core.Sparsity:
+        return _core.graph_increments(self.edges, self.n, self.fixed)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"cannot assign to field {name!r}")
+
+    def __eq__(self, other: object) -> bool:
+        return self is other
+
+    __hash__ = object.__hash__
+
+    def __repr__(self) -> str:
+        fixed = f", fixed=<{self.fixed.size} nodes>" if self.fixed.size else ""
+        return f"Increments.on_graph(<{len(self.edges)} edges>, n={self.n}{fixed})"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Analysis(_Sparsity):
+    """``L @ x`` is sparse, for a real matrix `L`, dense or sparse, which is copied.
+
+    `L` may have any shape and rank. The part of x in its null space is unpenalised.
+    """
+
+    L: Any
+
+    def __post_init__(self) -> None:
+        matrix = self.L if sp.issparse(self.L) else np.asarray(self.L)
+        if matrix.dtype.kind not in "biuf":
+            raise TypeError(
+                f"L is a {type(self.L).__name__} of dtype {matrix.dtype}, "
+                "but must be a real array or SciPy sparse matrix"
+            )
+        if matrix.ndim != 2:
+            raise ValueError(f"L has shape {matrix.shape}, but must be a matrix")
+        self._set(L=sp.csr_array(matrix.astype(np.float64, copy=False), copy=True))
+        self._native()
+
+    def _build(self) -> _core.Sparsity:
+        rows, cols = self.L.shape
+        return _core.analysis(rows, cols, self.L.indptr, self.L.indices, self.L.data)
+
+    def __repr__(self) -> str:
+        return f"Analysis(<{self.L.shape[0]} x {self.L.shape[1]}, {self.L.nnz} entries>)"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Dictionary(_Sparsity):
+    """``x = W @ y`` with y sparse. `W` is anything that can be an ``A``, and may be wide."""
+
+    W: Any
+
+    def __repr__(self) -> str:
+        size = " x ".join(map(str, getattr(self.W, "shape", ())))
+        return f"Dictionary(<{f'{size} {type(self.W).__name__}'.strip()}>)"
+
+
+def _number_labels(labels: Any) -> NDArray[np.int64]:
+    """Numbers from 0, in the labels' sorted order where they have one, else as they come."""
+    if isinstance(labels, str) or not np.iterable(labels):
+        raise TypeError(f"labels is {labels!r}, but must have a label for each coefficient")
+    if hasattr(labels, "__array__") and np.asarray(labels).dtype != object:
+        distinct, numbers = np.unique(np.asarray(labels).ravel(), return_inverse=True)
+    else:
+        items = list(labels.flat if isinstance(labels, np.ndarray) else labels)
+        try:
+            seen = list(dict.fromkeys(items))
+        except TypeError:
+            if all(isinstance(row, list | np.ndarray) for row in items):
+                return _number_labels([label for row in items for label in row])
+            raise TypeError("labels holds a value that is not hashable, but each must be") from None
+        with contextlib.suppress(TypeError):
+            seen = sorted(seen)
+        number = {label: k for k, label in enumerate(seen)}
+        distinct = np.fromiter(seen, object)
+        numbers = np.array([number[label] for label in items])
+    if not numbers.size or np.any(distinct != distinct):
+        found = "holds NaN" if numbers.size else "is empty"
+        raise ValueError(f"labels {found}, but must have a label for each coefficient")
+    return numbers.astype(np.int64)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Groups(_Sparsity):
+    """Coefficients with equal labels share one variance, and so vanish together.
+
+    Parameters
+    ----------
+    labels
+        One hashable value for each coefficient. They are kept as numbers from 0.
+    of
+        Whose coefficients these are. By default they are the entries of x.
+    """
+
+    labels: Any
+    of: Increments | Analysis | Dictionary | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.of, Increments | Analysis | Dictionary | None):
+            raise TypeError(
+                f"of is {self.of!r:.60}, but must be None, Increments, Analysis or Dictionary"
+            )
+        if isinstance(self.of, Increments) and self.of.isotropic:
+            raise ValueError(f"of is {self.of!r}, which has groups already: use isotropic=False")
+        numbers = _number_labels(self.labels)
+        numbers.flags.writeable = False
+        if isinstance(self.of, Increments | Analysis):
+            count = self.of._native().n_coefficients
+            if numbers.size != count:
+                raise ValueError(
+                    f"labels has {numbers.size} values, but {self.of!r} has {count} coefficients"
+                )
+        self._set(labels=numbers)
+
+    @property
+    def _shape(self) -> tuple[int, ...] | None:
+        return self.of._shape if self.of else None
+
+    def _build(self) -> _core.Sparsity:
+        native = self.of._native().copy() if self.of else _core.Sparsity()
+        native.groups = self.labels
+        return native
+
+    def __repr__(self) -> str:
+        of = f", of={self.of!r}" if self.of else ""
+        return f"Groups(<{self.labels.size} labels, {self.labels.max() + 1} groups>{of})"
