@@ -23,3 +23,7 @@ if(PYIAS_X86_64)
     pyias_add_kernels(avx512 8 -mavx512f -mavx512dq -mavx512vl -mfma)
   endif()
 endif()
+
+# Its 32-byte vectors never leave the file, so it does not matter how they are passed without AVX.
+set_source_files_properties(${PROJECT_SOURCE_DIR}/csrc/src/kernels/isa/frontal.cpp
+  PROPERTIES COMPILE_OPTIONS -Wno-psabi)

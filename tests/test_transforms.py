@@ -36,7 +36,9 @@ def grid_matrix(shape, boundary, order=1):
     blocks = []
     for axis, n in enumerate(shape):
         before, after = (sp.eye(int(np.prod(part))) for part in (shape[:axis], shape[axis + 1 :]))
-        blocks.append(sp.kron(sp.kron(before, sp.csr_array(line_matrix(n, boundary, order))), after))
+        blocks.append(
+            sp.kron(sp.kron(before, sp.csr_array(line_matrix(n, boundary, order))), after)
+        )
     return sp.vstack(blocks).tocsr()
 
 
@@ -215,7 +217,9 @@ def test_isotropic_groups_are_the_differences_from_one_point(isotropic_shape, bo
     dense = grid_matrix(isotropic_shape, boundary).toarray()
     outside = dense.shape[1] + np.arange(len(dense))
     points = np.where(dense.min(axis=1) < 0, dense.argmin(axis=1), outside)
-    np.testing.assert_array_equal(native.groups == native.groups[:, None], points == points[:, None])
+    np.testing.assert_array_equal(
+        native.groups == native.groups[:, None], points == points[:, None]
+    )
     np.testing.assert_array_equal(np.unique(native.groups), np.arange(native.n_groups))
 
 
@@ -256,7 +260,10 @@ def test_group_labels(labels, numbers):
     ("sparsity", "text"),
     [
         (Increments(5, "start", order=2), "Increments((5,), boundary='start', order=2)"),
-        (Increments.on_graph([(0, 1)], 3, 2), "Increments.on_graph(<1 edges>, n=3, fixed=<1 nodes>)"),
+        (
+            Increments.on_graph([(0, 1)], 3, 2),
+            "Increments.on_graph(<1 edges>, n=3, fixed=<1 nodes>)",
+        ),
         (Analysis([[1, 2]]), "Analysis(<1 x 2, 2 entries>)"),
         (Dictionary(np.eye(2)), "Dictionary(<2 x 2 ndarray>)"),
         (

@@ -74,7 +74,8 @@ class Dissection {
   }
 
   /// The cut with the fewest points for the size of its smaller side, or none for a leaf. Keeping
-  /// cuts on a lattice gives diamonds of 11 points and separators of 4k − 1, which fill their tiles.
+  /// cuts on a lattice gives diamonds of 11 points and separators of 4k − 1, which fill their
+  /// tiles.
   Cut best_cut(Diamond& region) {
     Cut best;
     for (int direction = 0; direction < 2; ++direction) {

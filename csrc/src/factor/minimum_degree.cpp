@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <limits>
 #include <numeric>
+#include <utility>
 
 #include "factor/ordering.hpp"
 #include "runtime/interrupt.hpp"

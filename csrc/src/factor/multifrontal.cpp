@@ -68,9 +68,14 @@ class Multifrontal final : public Factor {
     std::atomic<bool> abandoned{false};
     const auto run = [&](const Symbolic::Task& task, int worker) {
       double* stack = workspaces_[worker].data();
-      const FrontContext context{symbolic_,      weights, slot_shift,
-                                 factor_.data(), shared_.data(), stack,
-                                 stack + symbolic_.stack_size, abandoned};
+      const FrontContext context{symbolic_,
+                                 weights,
+                                 slot_shift,
+                                 factor_.data(),
+                                 shared_.data(),
+                                 stack,
+                                 stack + symbolic_.stack_size,
+                                 abandoned};
       try {
         for (Index s = task.begin; s < task.end; ++s) {
           if ((s - task.begin) % 256 == 0 && !context.proceed()) return;
@@ -90,7 +95,8 @@ class Multifrontal final : public Factor {
     const Index* unknowns = symbolic_.unknown_of_slot.data();
     double* work = work_.data();
     const auto sweep = [&](FrontalKernels::Sweep kernel, const Symbolic::Task& task) {
-      kernel(&nodes[task.begin], task.end - task.begin, symbolic_.rows.data(), factor_.data(), work);
+      kernel(&nodes[task.begin], task.end - task.begin, symbolic_.rows.data(), factor_.data(),
+             work);
     };
     for (std::size_t wave = 0; wave < wave_count(); ++wave) {
       run_wave(wave, [&](const Symbolic::Task& task, int) {

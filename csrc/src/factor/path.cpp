@@ -64,7 +64,8 @@ class PathFactor final : public Factor {
     }
     const double first = carried = out[0] = (carried + at_first) * inverse_[0];
     for (std::size_t i = 1; i < n_; ++i) {
-      carried = out[i] = (kRing ? out[i] + to_first_[i] * first : out[i]) + to_previous(i) * carried;
+      carried = out[i] =
+          (kRing ? out[i] + to_first_[i] * first : out[i]) + to_previous(i) * carried;
     }
   }
 

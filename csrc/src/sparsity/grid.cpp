@@ -78,7 +78,8 @@ class GridTransform final : public RowTransform {
       // Around a ring this short, taps fall on one point and add up.
       const bool folded = s.wraps && s.in_length <= s.order;
       for (std::size_t q = 0; q <= (folded ? 1 : s.order) && !(folded && s.in_length == 1); ++q) {
-        const std::size_t at = s.wraps ? (t + q + s.in_length - s.lead) % s.in_length : t + q - s.lead;
+        const std::size_t at =
+            s.wraps ? (t + q + s.in_length - s.lead) % s.in_length : t + q - s.lead;
         if (at >= s.in_length) continue;
         columns[row.size] = static_cast<Index>(slab + at * s.inner);
         values[row.size++] = folded && q == 0 ? 2 : s.taps[q];
@@ -109,7 +110,8 @@ class GridTransform final : public RowTransform {
     basis.values.assign(unknowns_, 1.0);
     for (const auto& [length, stride] : ramps) {
       for (std::size_t k = 0, known = basis.values.size(); k < known; ++k) {
-        const double along = static_cast<double>(k / stride % length) / static_cast<double>(length - 1);
+        const double along =
+            static_cast<double>(k / stride % length) / static_cast<double>(length - 1);
         basis.values.push_back(basis.values[k] * (2 * along - 1));
       }
     }

@@ -28,7 +28,9 @@ struct Gaps {
   /// Turns indices into the shorter vector into indices into the whole.
   void renumber(std::vector<std::size_t>& indices) const {
     for (std::size_t& index : indices) {
-      const auto before = [&](const std::size_t& gap) { return gap - (&gap - skipped.data()) <= index; };
+      const auto before = [&](const std::size_t& gap) {
+        return gap - (&gap - skipped.data()) <= index;
+      };
       index += std::partition_point(skipped.begin(), skipped.end(), before) - skipped.begin();
     }
   }

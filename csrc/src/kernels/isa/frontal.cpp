@@ -4,9 +4,6 @@
 
 #include "kernels/isa/simd.hpp"
 
-// Quads never cross a call between files, so it does not matter how they are passed without AVX.
-#pragma GCC diagnostic ignored "-Wpsabi"
-
 namespace pyias::detail::PYIAS_ISA {
 namespace {
 
