@@ -5,4 +5,5 @@ PYBIND11_MODULE(_core, module) {
   using namespace pyias;
   module.def("instruction_set", [] { return detail::name(detail::active_isa()); });
   python::bind_sparsity(module);
+  python::bind_operators(module);
 }

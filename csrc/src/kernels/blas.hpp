@@ -1,4 +1,4 @@
-// Serial dense matrix routines on the dispatched kernels. They allocate nothing.
+// Dense matrix routines on the dispatched kernels. They allocate nothing.
 #pragma once
 
 #include <cstddef>

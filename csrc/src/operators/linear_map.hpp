@@ -26,12 +26,19 @@ class Gram {
 /// W = diag(weights) weighs the rows; null stands for the identity.
 class LinearMap : public Operator {
  public:
-  virtual std::size_t scratch_size() const { return 0; }
+  LinearMap(std::size_t rows, std::size_t cols) : rows_(rows), cols_(cols) {}
+  std::size_t rows() const override { return rows_; }
+  std::size_t cols() const override { return cols_; }
+
+  /// Enough for any product: the default normal() keeps W y behind product_scratch().
+  std::size_t scratch_size() const { return product_scratch() + rows(); }
+  /// What the products of a subclass use.
+  virtual std::size_t product_scratch() const { return 0; }
   /// y = A x
   virtual void forward(const double* x, double* y, double* scratch) const = 0;
   /// x = Aᵀ y
   virtual void adjoint(const double* y, double* x, double* scratch) const = 0;
-  /// y = A x and z = Aᵀ W y; in one pass over A where memory bounds it.
+  /// y = A x and z = Aᵀ W y; in one pass over A where that is faster than two.
   virtual void normal(const double* x, const double* weights, double* y, double* z,
                       double* scratch) const;
 
@@ -47,6 +54,13 @@ class LinearMap : public Operator {
 
   void apply(const double* x, double* y) const final;
   void apply_transpose(const double* y, double* x) const final;
+
+ protected:
+  /// For a map that overrides rows() and cols().
+  LinearMap() = default;
+
+ private:
+  std::size_t rows_ = 0, cols_ = 0;
 };
 
 using MapPtr = std::shared_ptr<const LinearMap>;
@@ -61,6 +75,10 @@ MapPtr compose(MapPtr outer, MapPtr inner);
 /// `map` on each of `count` frames. The data lie frame after frame. The unknowns are interleaved:
 /// x[(j * count + frame) * block + k] is the frame's unknown j * block + k.
 MapPtr repeat(MapPtr map, std::size_t count, std::size_t block);
+
+/// A real `map` with interleaved complex data: it acts on both parts of a complex unknown, and
+/// gives a real one a zero imaginary part.
+MapPtr with_complex_data(MapPtr map, bool complex_unknown);
 
 /// The inverse of the Cholesky factor of an m × m covariance, which whitens it. Throws unless the
 /// matrix is finite, symmetric and positive definite.

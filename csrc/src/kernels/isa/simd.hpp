@@ -63,6 +63,23 @@ inline Pack sqrt(Pack a) {
 #endif
 }
 
+/// Keeps the compiler from repeating a load in each instruction that uses it.
+inline Pack in_register(Pack pack) {
+#if (PYIAS_LANES == 4 && defined(__AVX__)) || (PYIAS_LANES == 8 && defined(__AVX512F__))
+  asm("" : "+v"(pack));
+#endif
+  return pack;
+}
+
+/// Calls body(0), …, body(Count - 1) with no loop, so that arrays of packs stay in registers.
+template <size_t Count, class Body>
+[[gnu::always_inline, gnu::flatten]] inline void unroll([[maybe_unused]] Body body) {
+  if constexpr (Count > 0) {
+    unroll<Count - 1>(body);
+    body(Count - 1);
+  }
+}
+
 /// Access to a whole pack at one index of several arrays.
 struct Whole {
   size_t index;

@@ -1,0 +1,252 @@
+#include "pyias/operators.hpp"
+
+#include <pybind11/complex.h>
+
+#include <algorithm>
+#include <optional>
+
+#include "bindings.hpp"
+#include "operators/foreign.hpp"
+#include "runtime/errors.hpp"
+#include "runtime/threads.hpp"
+
+namespace pyias::python {
+namespace {
+
+using std::size_t;
+using Handle = std::shared_ptr<Operator>;
+using Sizes = std::vector<size_t>;
+using Complex = std::complex<double>;
+
+/// A reference that any thread may drop.
+std::shared_ptr<const py::object> share(py::object object) {
+  return {new py::object(std::move(object)), [](py::object* held) {
+            if (!Py_IsInitialized()) return;
+            const py::gil_scoped_acquire gil;
+            delete held;
+          }};
+}
+
+template <class Make>
+Handle build(const Make& make) {
+  const py::gil_scoped_release released;
+  return std::const_pointer_cast<Operator>(OperatorPtr(make()));
+}
+
+Order order_of(bool by_rows) { return by_rows ? Order::row_major : Order::column_major; }
+Unknown unknown_of(bool complex) { return complex ? Unknown::complex : Unknown::real; }
+
+class PythonOperator final : public detail::ForeignOperator {
+ public:
+  PythonOperator(size_t m, size_t n, py::object product, py::object adjoint, py::object norms)
+      : rows_(m),
+        cols_(n),
+        product_(share(std::move(product))),
+        adjoint_(share(std::move(adjoint))),
+        norms_(share(std::move(norms))) {}
+
+  size_t rows() const override { return rows_; }
+  size_t cols() const override { return cols_; }
+  void apply(const double* x, double* y) const override { call(*product_, x, cols_, y, rows_); }
+  void apply_transpose(const double* y, double* x) const override {
+    call(*adjoint_, y, rows_, x, cols_);
+  }
+  bool column_norms(const double* weights, double* squared) const override {
+    return !norms_->is_none() && call(*norms_, weights, rows_, squared, cols_, true);
+  }
+  void lock(std::mutex& mutex) const override {
+    if (mutex.try_lock()) return;
+    std::optional<py::gil_scoped_release> released;
+    if (PyGILState_Check()) released.emplace();
+    mutex.lock();
+  }
+
+ private:
+  /// Both arrays are copied, so the function may keep, change or reuse either.
+  static bool call(const py::object& function, const double* in, size_t inputs, double* out,
+                   size_t outputs, bool may_decline = false) {
+    const py::gil_scoped_acquire gil;
+    const py::object result = in ? function(Array<double>(inputs, in)) : function(py::none());
+    if (may_decline && result.is_none()) return false;
+    const Array<double> values(result);
+    if (view(values).size() != outputs) {
+      detail::reject("an operator returned ", values.size(), " values; it must return ", outputs);
+    }
+    std::copy_n(values.data(), outputs, out);
+    return true;
+  }
+
+  size_t rows_, cols_;
+  std::shared_ptr<const py::object> product_, adjoint_, norms_;
+};
+
+/// The layout of CompiledOperator in pyias/compiled.pxd.
+struct CompiledProducts {
+  using Function = int (*)(void* context, const double* in, double* out);
+  size_t rows, cols;
+  void* context;
+  Function apply, apply_transpose;
+};
+
+class CompiledOperator final : public Operator {
+ public:
+  explicit CompiledOperator(const py::capsule& capsule) : owner_(share(capsule)) {
+    constexpr const char* kName = "pyias.CompiledOperator";
+    if (!PyCapsule_IsValid(capsule.ptr(), kName)) {
+      throw py::type_error(detail::concat("a capsule must be named ", kName));
+    }
+    products_ = *capsule.get_pointer<CompiledProducts>();
+    if (!products_.apply || !products_.apply_transpose) {
+      detail::reject("a compiled operator needs both apply and apply_transpose; one is NULL");
+    }
+  }
+
+  size_t rows() const override { return products_.rows; }
+  size_t cols() const override { return products_.cols; }
+  void apply(const double* x, double* y) const override {
+    check(products_.apply(products_.context, x, y), "apply");
+  }
+  void apply_transpose(const double* y, double* x) const override {
+    check(products_.apply_transpose(products_.context, y, x), "apply_transpose");
+  }
+
+ private:
+  static void check(int status, const char* function) {
+    if (status == 0) return;
+    throw std::runtime_error(
+        detail::concat("a compiled operator's ", function, " failed with status ", status));
+  }
+
+  std::shared_ptr<const py::object> owner_;
+  CompiledProducts products_;
+};
+
+const double* checked_data(const Array<double>& array, size_t size) {
+  if (view(array).size() != size) {
+    detail::reject("the vector has ", array.size(), " values; the operator needs ", size);
+  }
+  return array.data();
+}
+
+/// A new array that fill(values) writes without the GIL.
+template <class Fill>
+Array<double> filled(size_t size, const Fill& fill) {
+  Array<double> result(size);
+  double* values = result.mutable_data();
+  {
+    const py::gil_scoped_release released;
+    const detail::ThreadScope threads(0);
+    fill(values);
+  }
+  return result;
+}
+
+void bind_class(py::module_& module) {
+  py::class_<Operator, Handle>(module, "Operator")
+      .def_property_readonly("shape",
+                             [](const Operator& op) { return std::pair(op.rows(), op.cols()); })
+      .def("apply",
+           [](const Operator& op, const Array<double>& x) {
+             const double* in = checked_data(x, op.cols());
+             return filled(op.rows(), [&](double* y) { op.apply(in, y); });
+           })
+      .def("apply_transpose",
+           [](const Operator& op, const Array<double>& y) {
+             const double* in = checked_data(y, op.rows());
+             return filled(op.cols(), [&](double* x) { op.apply_transpose(in, x); });
+           })
+      .def("column_norms",
+           [](const Handle& op, const std::optional<Array<double>>& weights) {
+             const double* in = weights ? checked_data(*weights, op->rows()) : nullptr;
+             return filled(op->cols(), [&](double* squared) {
+               detail::as_linear_map(op, "A")->column_norms(in, squared);
+             });
+           })
+      .def(
+          "cost", [](const Handle& op) { return detail::as_linear_map(op, "A")->normal_cost(); },
+          py::call_guard<py::gil_scoped_release>())
+      .def("adjoint_error", &adjoint_error, py::call_guard<py::gil_scoped_release>())
+      .def("with_complex_data", [](const Handle& op, bool complex_x, const std::string& name) {
+        return build([&] {
+          return detail::with_complex_data(detail::as_linear_map(op, name.c_str()), complex_x);
+        });
+      });
+}
+
+template <class T>
+void bind_dense(py::module_& module) {
+  module.def(
+      "dense",
+      [](size_t rows, size_t cols, const Array<T>& values, bool by_rows) {
+        const auto owner = share(values);
+        return build([&] { return dense(rows, cols, view(values), order_of(by_rows), owner); });
+      },
+      py::arg(), py::arg(), py::arg().noconvert(), py::arg());
+}
+
+template <class Index, class Value>
+void bind_sparse(py::module_& module) {
+  module.def("sparse", [](size_t rows, size_t cols, const Array<Index>& starts,
+                          const Array<Index>& indices, const Array<Value>& values, bool by_rows) {
+    return build([&] {
+      return sparse(rows, cols, view(starts), view(indices), view(values), order_of(by_rows));
+    });
+  });
+}
+
+void bind_matrices(py::module_& module) {
+  bind_dense<double>(module);
+  bind_dense<float>(module);
+  // Arrays that match no overload exactly are converted for the first, which loses nothing.
+  bind_sparse<std::int64_t, double>(module);
+  bind_sparse<std::int64_t, float>(module);
+  bind_sparse<std::int32_t, double>(module);
+  bind_sparse<std::int32_t, float>(module);
+  module.def("complex_dense", [](size_t rows, size_t cols, const Array<Complex>& values,
+                                 bool by_rows, bool complex_x) {
+    return build([&] {
+      return complex_dense(rows, cols, view(values), unknown_of(complex_x), order_of(by_rows));
+    });
+  });
+  module.def("complex_sparse", [](size_t rows, size_t cols, const Array<std::int64_t>& starts,
+                                  const Array<std::int64_t>& indices, const Array<Complex>& values,
+                                  bool by_rows, bool complex_x) {
+    return build([&] {
+      return complex_sparse(rows, cols, view(starts), view(indices), view(values),
+                            unknown_of(complex_x), order_of(by_rows));
+    });
+  });
+}
+
+}  // namespace
+
+void bind_operators(py::module_& module) {
+  bind_class(module);
+  bind_matrices(module);
+  module.def("separable", [](const std::vector<Array<double>>& matrices) {
+    std::vector<Factor> factors;
+    for (const auto& matrix : matrices) {
+      factors.push_back({size_t(matrix.shape(0)), size_t(matrix.shape(1)), view(matrix)});
+    }
+    return build([&] { return separable(factors); });
+  });
+  module.def("convolution", [](const Array<double>& kernel, const Sizes& shape, int mode,
+                               int boundary, const Sizes& stride) {
+    const Sizes kernel_shape(kernel.shape(), kernel.shape() + kernel.ndim());
+    const ConvolutionOptions options{ConvolutionOptions::Mode(mode),
+                                     ConvolutionOptions::Boundary(boundary), stride};
+    return build([&] { return convolution(view(kernel), kernel_shape, shape, options); });
+  });
+  module.def("python_operator", [](size_t rows, size_t cols, py::object product, py::object adjoint,
+                                   py::object norms, std::optional<Handle> twin, double cost) {
+    auto op = std::make_shared<PythonOperator>(rows, cols, product, adjoint, norms);
+    if (twin) op->twin = detail::as_linear_map(*twin, "twin");
+    op->cost = cost;
+    return Handle(op);
+  });
+  module.def("compiled_operator", [](const py::capsule& capsule) {
+    return Handle(std::make_shared<CompiledOperator>(capsule));
+  });
+}
+
+}  // namespace pyias::python

@@ -1,0 +1,75 @@
+"""Conversions of user input, with errors that name the argument, its value and what is allowed."""
+
+import operator
+import reprlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def numeric_array(value: object, name: str, *, keep_float32: bool = False) -> Array:
+    """`value` as an aligned float64 or complex128 array, copied only if it is not one already."""
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill them, for example with .filled(0)")
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind == "O" and not any(
+            isinstance(v, str | bytes | None) for v in array.flat
+        ):
+            array = array.astype(np.complex128)
+            array = array if array.imag.any() else array.real
+    except (TypeError, ValueError, OverflowError):
+        array = np.asarray(None)
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"{name} must be a rectangular array of numbers, not {reprlib.repr(value)}")
+    dtype: type = np.complex128 if array.dtype.kind == "c" else np.float64
+    if keep_float32 and array.dtype.type is np.float32:
+        dtype = np.float32
+    return array.astype(dtype, copy=not array.flags.aligned)
+
+
+def require_finite(array: Array, name: str, remedy: str = "") -> None:
+    """Raises ValueError, with the first bad index and the remedy, if there is a NaN or infinity."""
+    finite = np.isfinite(array)
+    if finite.all():
+        return
+    index = tuple(int(i) for i in np.unravel_index(np.argmin(finite), array.shape))
+    where = f" at index {index[0] if len(index) == 1 else index}" if index else ""
+    message = f"{name} has {array[index]}{where}; every entry must be finite"
+    raise ValueError(f"{message}. {remedy}" if remedy else message)
+
+
+def positive_int(value: Any, name: str) -> int:
+    message = f"{name} must be a positive integer, not {reprlib.repr(value)}"
+    if isinstance(value, bool | np.bool_):
+        raise TypeError(message)
+    try:
+        number = operator.index(value)
+    except TypeError:
+        raise TypeError(message) from None
+    if number < 1:
+        raise ValueError(message)
+    if number >= 2**63:
+        raise ValueError(f"{name} is {number}, which is too large; it must be below 2**63")
+    return number
+
+
+def shape_tuple(value: Any, name: str) -> tuple[int, ...]:
+    """A positive integer, or a sequence of at least one, as a tuple."""
+    if isinstance(value, str) or not np.iterable(value):
+        return (positive_int(value, name),)
+    sizes = tuple(value)
+    if not sizes:
+        raise ValueError(f"{name} must have at least one axis, not {value!r}")
+    return tuple(positive_int(size, f"each entry of {name}={sizes}") for size in sizes)
+
+
+def choice(value: object, name: str, allowed: Sequence[str]) -> int:
+    """The position of `value` among the allowed words."""
+    if not isinstance(value, str) or value not in allowed:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}")
+    return allowed.index(value)

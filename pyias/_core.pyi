@@ -1,0 +1,53 @@
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Array = NDArray[Any]
+_Reals = NDArray[np.float64]
+
+def instruction_set() -> str: ...
+
+class Operator:
+    @property
+    def shape(self) -> tuple[int, int]: ...
+    def apply(self, x: _Array, /) -> _Reals: ...
+    def apply_transpose(self, y: _Array, /) -> _Reals: ...
+    def column_norms(self, weights: _Array | None, /) -> _Reals: ...
+    def cost(self) -> float: ...
+    def adjoint_error(self) -> float: ...
+    def with_complex_data(self, complex_x: bool, name: str, /) -> Operator: ...
+
+def dense(rows: int, cols: int, values: _Array, by_rows: bool, /) -> Operator: ...
+def sparse(
+    rows: int, cols: int, starts: _Array, indices: _Array, values: _Array, by_rows: bool, /
+) -> Operator: ...
+def complex_dense(
+    rows: int, cols: int, values: _Array, by_rows: bool, complex_x: bool, /
+) -> Operator: ...
+def complex_sparse(
+    rows: int,
+    cols: int,
+    starts: _Array,
+    indices: _Array,
+    values: _Array,
+    by_rows: bool,
+    complex_x: bool,
+    /,
+) -> Operator: ...
+def separable(factors: Sequence[_Array], /) -> Operator: ...
+def convolution(
+    kernel: _Array, shape: Sequence[int], mode: int, boundary: int, stride: Sequence[int], /
+) -> Operator: ...
+def python_operator(
+    rows: int,
+    cols: int,
+    product: Callable[[_Reals], _Array],
+    adjoint: Callable[[_Reals], _Array],
+    column_norms: Callable[[_Reals | None], _Array | None] | None,
+    twin: Operator | None,
+    cost: float,
+    /,
+) -> Operator: ...
+def compiled_operator(capsule: object, /) -> Operator: ...

@@ -1,0 +1,240 @@
+"""Operators with a structure that the core exploits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._callbacks import Callbacks, Product
+from ._checks import Array, choice, numeric_array, require_finite, shape_tuple
+from ._fft import FftConvolution, fft_cost
+
+_MODES = ("same", "valid", "full")
+_BOUNDARIES = ("zero", "reflect", "periodic")
+
+
+class LinearOperator:
+    """Products in the manner of SciPy and PyLops, on flat or shaped arrays."""
+
+    __array_ufunc__ = None  # so that NumPy leaves `array @ operator` to __rmatmul__
+
+    def __init__(
+        self,
+        input_shape: tuple[int, ...],
+        output_shape: tuple[int, ...],
+        dtype: np.dtype[Any],
+        products: tuple[Product, Product],
+    ) -> None:
+        self.input_shape, self.output_shape, self.dtype = input_shape, output_shape, dtype
+        self.shape = (math.prod(output_shape), math.prod(input_shape))
+        self._product, self._adjoint = products
+
+    def matvec(self, x: ArrayLike) -> Array:
+        """A x. An array of `input_shape` gives one of `output_shape`; a flat one gives a flat one."""
+        return _apply(self._product, x, self.input_shape, self.output_shape)
+
+    def rmatvec(self, y: ArrayLike) -> Array:
+        """Aᴴ y, the conjugate transpose's product."""
+        return _apply(self._adjoint, y, self.output_shape, self.input_shape)
+
+    def __matmul__(self, x: ArrayLike) -> Array:
+        return self.matvec(x)
+
+    def __rmatmul__(self, y: ArrayLike) -> Array:
+        y = numeric_array(y, "the operand")
+        return self.T @ y if y.shape == self.output_shape else (self.T @ y.T).T
+
+    @property
+    def H(self) -> LinearOperator:
+        """The conjugate transpose."""
+        return _Transposed(self, conjugate=True)
+
+    @property
+    def T(self) -> LinearOperator:
+        """The transpose."""
+        return _Transposed(self, conjugate=False)
+
+    # PyLops reads these from an operator that it wraps.
+    explicit = False
+
+    def _matvec(self, x: Array) -> Array:
+        return self.matvec(x)
+
+    def _rmatvec(self, y: Array) -> Array:
+        return self.rmatvec(y)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} from {self.input_shape} to {self.output_shape}>"
+
+
+class _Transposed(LinearOperator):
+    def __init__(self, parent: LinearOperator, conjugate: bool) -> None:
+        self._arguments = (parent, conjugate)
+        products = (parent._adjoint, parent._product)
+        if not conjugate and parent.dtype.kind == "c":
+            products = (_conjugated(products[0]), _conjugated(products[1]))
+        super().__init__(parent.output_shape, parent.input_shape, parent.dtype, products)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Transposed, self._arguments
+
+
+class Structured(LinearOperator):
+    """An operator that is in the core if it is real, and made of real parts if it is complex."""
+
+    def __init__(
+        self,
+        input_shape: tuple[int, ...],
+        output_shape: tuple[int, ...],
+        source: _core.Operator | Callbacks,
+    ) -> None:
+        self._source = source
+        if isinstance(source, Callbacks):
+            dtype, products = complex, (source.product, source.adjoint)
+            super().__init__(input_shape, output_shape, np.dtype(dtype), products)
+        else:
+            products = (_on_parts(source.apply), _on_parts(source.apply_transpose))
+            super().__init__(input_shape, output_shape, np.dtype(float), products)
+
+
+class Separable(Structured):
+    """One matrix for each axis: `Separable(K0, K1) @ X` is `K0 @ X @ K1.T`.
+
+    On flat arrays it is `kron(K0, K1, ...)`. The factors are copied. Only the band of a real
+    factor is used: entries below 1e-17 of its largest count as zero.
+    """
+
+    def __init__(self, *factors: ArrayLike) -> None:
+        if not factors:
+            raise ValueError("Separable needs one matrix for each axis, but got none")
+        self.factors = tuple(_own_copy(K, f"factor {axis}") for axis, K in enumerate(factors))
+        for axis, K in enumerate(self.factors):
+            if K.ndim != 2:
+                raise ValueError(f"factor {axis} has shape {K.shape}; it must be a matrix")
+        output_shape, input_shape = zip(*(K.shape for K in self.factors), strict=True)
+        is_complex = any(K.dtype.kind == "c" for K in self.factors)
+        source = _complex_kronecker(self.factors) if is_complex else _core.separable(self.factors)
+        super().__init__(input_shape, output_shape, source)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Separable, self.factors
+
+
+class Convolution(Structured):
+    """Convolution of an unknown of `shape`, with 1 to 3 axes, with `kernel`.
+
+    `mode` is "same", "valid" or "full", as in `scipy.signal.convolve`. `boundary` says what lies
+    beyond the unknown a b c: "zero", "reflect" (b a | a b c) or "periodic" (b c | a b c).
+    `stride`, one integer or one for each axis, keeps the outputs `[::stride]`.
+    """
+
+    def __init__(
+        self,
+        kernel: ArrayLike,
+        shape: int | Sequence[int],
+        mode: str = "same",
+        boundary: str = "zero",
+        stride: int | Sequence[int] = 1,
+    ) -> None:
+        self.kernel, self.mode, self.boundary = _own_copy(kernel, "kernel"), mode, boundary
+        shape = shape_tuple(shape, "shape")
+        self.stride = shape_tuple(stride, "stride") * (1 if np.iterable(stride) else len(shape))
+        rules = choice(mode, "mode", _MODES), choice(boundary, "boundary", _BOUNDARIES)
+
+        def real_operator(part: Array) -> _core.Operator:
+            direct = _core.convolution(part, shape, *rules, self.stride)
+            cost = fft_cost(tuple(n + k - 1 for n, k in zip(shape, part.shape, strict=True)))
+            if direct.cost() <= cost:
+                return direct
+            fft = FftConvolution(part, shape, self._kept(shape), boundary)
+            return Callbacks(direct.shape, fft.product, fft.adjoint, twin=direct, cost=cost).real()
+
+        source: _core.Operator | Callbacks = (real := real_operator(self.kernel.real))
+        if self.kernel.dtype.kind == "c":
+            source = _complex_sum(real, real_operator(self.kernel.imag))
+        super().__init__(shape, tuple(map(len, self._kept(shape))), source)
+
+    def _kept(self, shape: tuple[int, ...]) -> tuple[range, ...]:
+        """The indices of the full convolution that are output."""
+        kept = []
+        for n, taps, step in zip(shape, self.kernel.shape, self.stride, strict=True):
+            first, count = {
+                "same": ((taps - 1) // 2, n),
+                "valid": (min(n, taps) - 1, abs(n - taps) + 1),
+                "full": (0, n + taps - 1),
+            }[self.mode]
+            kept.append(range(first, first + count, step))
+        return tuple(kept)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Convolution, (self.kernel, self.input_shape, self.mode, self.boundary, self.stride)
+
+
+def _apply(
+    product: Product, value: ArrayLike, source: tuple[int, ...], to: tuple[int, ...]
+) -> Array:
+    array, size = numeric_array(value, "the operand"), math.prod(source)
+    if array.shape == (size,):
+        return product(array)
+    if array.shape == source:
+        return product(array.reshape(-1)).reshape(to)
+    if array.ndim == 2 and len(array) == size and array.size:
+        return np.stack([product(column) for column in array.T], axis=1)
+    raise ValueError(f"the operand has shape {array.shape}; it must be {source} or ({size},)")
+
+
+def _own_copy(value: Any, name: str) -> Array:
+    array = numeric_array(value.toarray() if hasattr(value, "toarray") else value, name).copy()
+    if array.size == 0 or array.ndim == 0:
+        raise ValueError(f"{name} has shape {array.shape}; it must have axes, none of them empty")
+    require_finite(array, name)
+    array.flags.writeable = False
+    return array
+
+
+def _on_parts(product: Product) -> Product:
+    """A real product that takes complex vectors too."""
+    return lambda x: product(x.real) + 1j * product(x.imag) if x.dtype.kind == "c" else product(x)
+
+
+def _conjugated(product: Product) -> Product:
+    return lambda x: product(x.conj()).conj()
+
+
+def _complex_sum(real: _core.Operator, imaginary: _core.Operator) -> Callbacks:
+    def combined(first: Product, unit: complex, second: Product) -> Product:
+        return lambda x: _on_parts(first)(x) + unit * _on_parts(second)(x)
+
+    return Callbacks(
+        real.shape,
+        combined(real.apply, 1j, imaginary.apply),
+        combined(real.apply_transpose, -1j, imaginary.apply_transpose),
+        lambda weights: real.column_norms(weights) + imaginary.column_norms(weights),
+        cost=2 * (real.cost() + imaginary.cost()) + 2e4 + 10 * sum(real.shape),
+    )
+
+
+def _complex_kronecker(factors: Sequence[Array]) -> Callbacks:
+    def by_axes(change: Callable[[Array], Array]) -> Product:
+        matrices = [change(K) for K in factors]
+
+        def product(x: Array) -> Array:
+            for K in matrices:  # each step moves its axis from the front to the back
+                x = x.reshape(K.shape[1], -1).T @ K.T
+            return x.reshape(-1)
+
+        return product
+
+    moduli = _core.separable([abs(K) for K in factors])
+    return Callbacks(
+        moduli.shape,
+        by_axes(lambda K: K),
+        by_axes(lambda K: K.conj().T),
+        moduli.column_norms,
+        cost=2e4 + 0.5 * max(moduli.shape) * sum(min(K.shape) for K in factors),
+    )
