@@ -7,44 +7,70 @@ import numpy as np
 
 from ._checks import Array
 
+Shape = tuple[int, ...]
+# For each axis, the indices of the full convolution that are output.
+Kept = tuple[range, ...]
 
-def fft_cost(full_shape: tuple[int, ...]) -> float:
-    """Measured nanoseconds for a product and its adjoint, in the units of Operator.cost()."""
-    size = math.prod(full_shape)
-    return 8e4 + 2.5 * size * math.log2(size + 1)
+
+def _length(taps: int, n: int, keep: range, boundary: str) -> int:
+    """The shortest transform along one axis whose wrapping stays off the output."""
+    if boundary == "zero":
+        return max(n, taps, keep[-1] + 1, n + taps - 1 - keep.start)
+    return keep[-1] - keep.start + taps
+
+
+def fft_cost(kernel_shape: Shape, shape: Shape, kept: Kept, boundary: str) -> float:
+    """Nanoseconds for a product and its adjoint, fitted to timings beside Operator.cost()."""
+    size = math.prod(
+        _length(*axis, boundary) for axis in zip(kernel_shape, shape, kept, strict=True)
+    )
+    per_step = 2.4 if size < 2e5 else 4.5  # large temporaries miss the cache and fault in afresh
+    return 1.5e5 + per_step * size * math.log2(size + 1)
 
 
 class FftConvolution:
     """Extends the unknown by the boundary rule, and keeps the valid part of a circular product."""
 
-    def __init__(
-        self,
-        kernel: Array,
-        shape: tuple[int, ...],
-        kept: tuple[range, ...],
-        boundary: str,
-    ) -> None:
-        """`kept` holds, for each axis, the indices of the full convolution that are output."""
+    def __init__(self, kernel: Array, shape: Shape, kept: Kept, boundary: str) -> None:
         from scipy import fft
 
-        self._shape, self._output_shape = shape, tuple(map(len, kept))
-        self._sources: list[Array] = []
-        self._origins = [k.start - taps + 1 for k, taps in zip(kept, kernel.shape, strict=True)]
-        sizes, outputs = [], []
-        for n, taps, keep in zip(shape, kernel.shape, kept, strict=True):
-            if boundary == "zero":
-                # The transform's own padding is the boundary, if it keeps the wrap off the output.
-                first, size = keep.start, max(n, taps, keep[-1] + 1, n + taps - 1 - keep.start)
-            else:
+        self._kernel, self._shape, self._output_shape = kernel, shape, tuple(map(len, kept))
+        # For each axis, the positions that the extended unknown covers and what lies there.
+        self._extensions: list[tuple[range, Array]] = []
+        self._sizes, outputs = [], []
+        for taps, n, keep in zip(kernel.shape, shape, kept, strict=True):
+            length, first = _length(taps, n, keep, boundary), keep.start
+            if boundary != "zero":
+                positions, first = range(keep.start - taps + 1, keep[-1] + 1), taps - 1
                 period = 2 * n if boundary == "reflect" else n
-                phase = np.arange(keep.start - taps + 1, keep[-1] + 1) % period
-                self._sources.append(np.where(phase < n, phase, period - 1 - phase))
-                first, size = taps - 1, len(phase)
-            sizes.append(fft.next_fast_len(size, real=True))
+                phase = np.arange(positions.start, positions.stop) % period
+                self._extensions.append((positions, np.where(phase < n, phase, period - 1 - phase)))
+            self._sizes.append(fft.next_fast_len(length, real=True))
             outputs.append(slice(first, first + keep[-1] - keep.start + 1, keep.step))
-        self._sizes, self._outputs = sizes, tuple(outputs)
-        self._spectrum = fft.rfftn(kernel, sizes)
+        self._outputs = tuple(outputs)
+        self._spectrum = fft.rfftn(kernel, self._sizes)
         self._conjugate = self._spectrum.conj()
+        # No two taps meet the same unknown, so each entry of the matrix is one tap.
+        self.taps_stay_apart = boundary == "zero" or (
+            boundary == "periodic" and all(np.less_equal(kernel.shape, shape))
+        )
+
+    def product(self, x: Array) -> Array:
+        x = x.reshape(self._shape)
+        for axis, (_, sources) in enumerate(self._extensions):
+            x = x.take(sources, axis)
+        return self._filter(x, self._spectrum)[self._outputs]
+
+    def adjoint(self, y: Array) -> Array:
+        return self._spread(y, self._conjugate)
+
+    def column_norms(self, weights: Array | None) -> Array:
+        """Needs `taps_stay_apart`. Values within the transform's rounding error become zero."""
+        from scipy import fft
+
+        weights = np.ones(self._output_shape) if weights is None else weights
+        norms = self._spread(weights, fft.rfftn(self._kernel**2, self._sizes).conj())
+        return np.where(norms > 1e-14 * norms.max(), norms, 0)
 
     def _filter(self, array: Array, spectrum: Array) -> Array:
         from scipy import fft
@@ -53,28 +79,19 @@ class FftConvolution:
         transformed *= spectrum
         return np.asarray(fft.irfftn(transformed, self._sizes, overwrite_x=True))
 
-    def product(self, x: Array) -> Array:
-        x = x.reshape(self._shape)
-        for axis, sources in enumerate(self._sources):
-            x = x.take(sources, axis)
-        return self._filter(x, self._spectrum)[self._outputs]
-
-    def adjoint(self, y: Array) -> Array:
-        spread = np.zeros(self._sizes)
-        spread[self._outputs] = y.reshape(self._output_shape)
-        x = self._filter(spread, self._conjugate)
-        if not self._sources:
-            return x[tuple(map(slice, self._shape))]
-        for axis, sources in enumerate(self._sources):
-            x = _fold(x.swapaxes(0, axis), sources, self._shape[axis], self._origins[axis])
-            x = x.swapaxes(0, axis)
-        return x
+    def _spread(self, y: Array, spectrum: Array) -> Array:
+        padded = np.zeros(self._sizes)
+        padded[self._outputs] = y.reshape(self._output_shape)
+        x = self._filter(padded, spectrum)
+        for axis, (positions, sources) in enumerate(self._extensions):
+            x = _fold(x.swapaxes(0, axis), positions, sources, self._shape[axis]).swapaxes(0, axis)
+        return x[tuple(map(slice, self._shape))]
 
 
-def _fold(extended: Array, sources: Array, n: int, origin: int) -> Array:
+def _fold(extended: Array, positions: range, sources: Array, n: int) -> Array:
     """The transpose of take(sources, axis=0). Each copy of the axis rises or falls as one run."""
     total = np.zeros_like(extended, shape=(n, *extended.shape[1:]))
-    cuts = [0, *range(-origin % n or n, len(sources), n), len(sources)]
+    cuts = [0, *range(-positions.start % n or n, len(sources), n), len(sources)]
     for start, end in pairwise(cuts):
         low, high = sorted((sources[start], sources[end - 1]))
         total[low : high + 1] += extended[start:end][:: 1 if low == sources[start] else -1]

@@ -16,6 +16,7 @@ from ._fft import FftConvolution, fft_cost
 
 _MODES = ("same", "valid", "full")
 _BOUNDARIES = ("zero", "reflect", "periodic")
+_SLOW = 2e9  # nanoseconds for a product and its adjoint
 
 
 class LinearOperator:
@@ -35,7 +36,7 @@ class LinearOperator:
         self._product, self._adjoint = products
 
     def matvec(self, x: ArrayLike) -> Array:
-        """A x. An array of `input_shape` gives one of `output_shape`; a flat one gives a flat one."""
+        """A x: flat for a flat x, and of `output_shape` for an x of `input_shape`."""
         return _apply(self._product, x, self.input_shape, self.output_shape)
 
     def rmatvec(self, y: ArrayLike) -> Array:
@@ -144,20 +145,22 @@ class Convolution(Structured):
         self.kernel, self.mode, self.boundary = _own_copy(kernel, "kernel"), mode, boundary
         shape = shape_tuple(shape, "shape")
         self.stride = shape_tuple(stride, "stride") * (1 if np.iterable(stride) else len(shape))
-        rules = choice(mode, "mode", _MODES), choice(boundary, "boundary", _BOUNDARIES)
-
-        def real_operator(part: Array) -> _core.Operator:
-            direct = _core.convolution(part, shape, *rules, self.stride)
-            cost = fft_cost(tuple(n + k - 1 for n, k in zip(shape, part.shape, strict=True)))
-            if direct.cost() <= cost:
-                return direct
-            fft = FftConvolution(part, shape, self._kept(shape), boundary)
-            return Callbacks(direct.shape, fft.product, fft.adjoint, twin=direct, cost=cost).real()
-
-        source: _core.Operator | Callbacks = (real := real_operator(self.kernel.real))
+        source: _core.Operator | Callbacks = (real := self._route(self.kernel.real, shape))
         if self.kernel.dtype.kind == "c":
-            source = _complex_sum(real, real_operator(self.kernel.imag))
+            source = _complex_sum(real, self._route(self.kernel.imag, shape))
         super().__init__(shape, tuple(map(len, self._kept(shape))), source)
+
+    def _route(self, kernel: Array, shape: tuple[int, ...]) -> _core.Operator:
+        """The core's convolution with a real kernel, or one by FFT where that is cheaper."""
+        rules = choice(self.mode, "mode", _MODES), choice(self.boundary, "boundary", _BOUNDARIES)
+        direct = _core.convolution(kernel, shape, *rules, self.stride)
+        cost = fft_cost(kernel.shape, shape, self._kept(shape), self.boundary)
+        if direct.cost() <= cost:
+            return direct
+        fft = FftConvolution(kernel, shape, self._kept(shape), self.boundary)
+        # Column norms take the core one direct product, which is worth a second at most.
+        norms = fft.column_norms if direct.cost() > _SLOW and fft.taps_stay_apart else None
+        return Callbacks(direct.shape, fft.product, fft.adjoint, norms, direct, cost).real()
 
     def _kept(self, shape: tuple[int, ...]) -> tuple[range, ...]:
         """The indices of the full convolution that are output."""

@@ -64,11 +64,12 @@ def test_separable_keeps_shapes_and_handles_gaussian_tails():
     assert_allclose(Separable(K, K[:31]) @ X, K @ X @ K[:31].T, atol=1e-13)
 
 
-@pytest.mark.parametrize("by_fft", [False, True])
+@pytest.mark.parametrize("route", ["direct", "fft", "fft with its own norms"])
 @pytest.mark.parametrize("boundary", ["zero", "reflect", "periodic"])
 @pytest.mark.parametrize("mode", ["same", "valid", "full"])
-def test_convolution_agrees_with_scipy(mode, boundary, by_fft, monkeypatch):
-    monkeypatch.setattr(_operators, "fft_cost", lambda shape: 1.0 if by_fft else np.inf)
+def test_convolution_agrees_with_scipy(mode, boundary, route, monkeypatch):
+    monkeypatch.setattr(_operators, "fft_cost", lambda *_: np.inf if route == "direct" else 1.0)
+    monkeypatch.setattr(_operators, "_SLOW", np.inf if route == "fft" else 0)
     cases = [
         (draw((4,)), (90,)),
         (draw((23,)), (41,)),

@@ -8,7 +8,6 @@
 #include "bindings.hpp"
 #include "operators/foreign.hpp"
 #include "runtime/errors.hpp"
-#include "runtime/threads.hpp"
 
 namespace pyias::python {
 namespace {
@@ -135,7 +134,6 @@ Array<double> filled(size_t size, const Fill& fill) {
   double* values = result.mutable_data();
   {
     const py::gil_scoped_release released;
-    const detail::ThreadScope threads(0);
     fill(values);
   }
   return result;

@@ -242,7 +242,7 @@ TEST(probed_column_norms_are_close) {
 }
 
 TEST(cholesky_solves_and_finds_the_bad_pivot) {
-  for (size_t n : {1, 11, 12, 13, 50, 281}) {
+  for (size_t n : {1, 11, 12, 13, 50, 281, 611}) {
     const Matrix root(n, n + 20, 11);
     Matrix spd(n, n);
     for (size_t i = 0; i < n; ++i) root.apply(&root.a[i * root.n], &spd.at(i, 0));

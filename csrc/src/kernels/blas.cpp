@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "kernels/matrix.hpp"
-#include "kernels/vector.hpp"
 #include "runtime/interrupt.hpp"
 #include "runtime/threads.hpp"
 
@@ -14,22 +13,29 @@ namespace {
 using std::size_t;
 
 constexpr size_t kBlock = MatrixKernels::kBlock;
-constexpr size_t kDepth = 256;  // kDepth × kBlock values stay in the first-level cache
+constexpr size_t kDepth = 256;   // kDepth × kBlock values stay in the first-level cache
+constexpr size_t kHeight = 144;  // and kHeight × kDepth in the second
 
-/// Subtracts from rows [begin, end) of columns [first, first + width) the part that the finished
-/// columns of the factor account for.
-void subtract_finished(double* a, size_t stride, size_t first, size_t width, size_t begin,
-                       size_t end) {
+struct Range {
+  size_t begin, end;
+  size_t size() const { return end - begin; }
+};
+
+/// Subtracts from a block of the matrix what the factor's `finished` columns account for.
+void subtract(double* a, size_t stride, Range rows, Range columns, Range finished) {
   alignas(64) double transposed[kDepth * kBlock];
-  for (size_t k0 = 0; k0 < first; k0 += kDepth) {
-    const size_t depth = std::min(kDepth, first - k0);
-    for (size_t j = 0; j < width; ++j) {
-      const double* row = a + (first + j) * stride + k0;
-      for (size_t k = 0; k < depth; ++k) transposed[k * kBlock + j] = row[k];
+  for (size_t k0 = finished.begin; k0 < finished.end; k0 += kDepth) {
+    const size_t depth = std::min(kDepth, finished.end - k0);
+    for (size_t first = columns.begin; first < std::min(columns.end, rows.end); first += kBlock) {
+      const size_t width = std::min(kBlock, columns.end - first), top = std::max(rows.begin, first);
+      for (size_t j = 0; j < width; ++j) {
+        const double* row = a + (first + j) * stride + k0;
+        for (size_t k = 0; k < depth; ++k) transposed[k * kBlock + j] = row[k];
+      }
+      matrix_kernels().multiply({rows.end - top, width, depth, a + top * stride + k0, stride, 1,
+                                 transposed, kBlock, a + top * stride + first, stride,
+                                 Update::subtract});
     }
-    matrix_kernels().multiply({end - begin, width, depth, a + begin * stride + k0, stride, 1,
-                               transposed, kBlock, a + begin * stride + first, stride,
-                               Update::subtract});
   }
 }
 
@@ -50,39 +56,38 @@ size_t factor_block(size_t n, double* a, size_t stride) {
 
 }  // namespace
 
-// Left-looking, so that each block of columns is written once and needs no workspace.
+// Left-looking, so it needs no workspace. A large matrix goes by panels of several blocks, so that
+// the finished columns come from memory once for each panel, and threads have enough to share.
 size_t cholesky(size_t n, double* a, size_t stride) {
-  for (size_t first = 0; first < n; first += kBlock) {
-    const size_t width = std::min(kBlock, n - first), below = first + width;
-    const auto subtract = [&](size_t begin, size_t end) {
-      subtract_finished(a, stride, first, width, first + begin, first + end);
-    };
-    for_ranges(n - first, subtract, std::max<size_t>(192, 32768 / (first + 1)));
-    double* diagonal = a + first * stride + first;
-    if (const size_t done = factor_block(width, diagonal, stride); done < width)
-      return first + done;
-    if (below == n) break;
-    matrix_kernels().substitute(n - below, diagonal, a + below * stride + first, stride);
-    if (n > 500) poll_interrupt();
+  const size_t panel_width = n < 600 ? n : 8 * kBlock;
+  for (size_t left = 0; left < n; left += panel_width) {
+    const Range panel{left, std::min(left + panel_width, n)};
+    if (left > 0) {
+      poll_interrupt();
+      parallel_for((n - left + kHeight - 1) / kHeight, [&](size_t task, int) {
+        const size_t top = left + task * kHeight;
+        subtract(a, stride, {top, std::min(top + kHeight, n)}, panel, {0, left});
+      });
+    }
+    for (size_t first = left; first < panel.end; first += kBlock) {
+      const Range block{first, std::min(first + kBlock, n)};
+      subtract(a, stride, {first, n}, block, {left, first});
+      double* diagonal = a + first * stride + first;
+      const size_t done = factor_block(block.size(), diagonal, stride);
+      if (done < block.size()) return first + done;
+      if (block.end == n) break;
+      matrix_kernels().substitute(n - block.end, diagonal, diagonal + kBlock * stride, stride);
+    }
   }
   return n;
 }
 
 void solve_lower(size_t n, const double* factor, size_t stride, double* v) {
-  const auto dot = vector_kernels().dot;
-  for (size_t i = 0; i < n; ++i) {
-    const double* row = factor + i * stride;
-    v[i] = (v[i] - dot(i, row, v)) / row[i];
-  }
+  matrix_kernels().solve_lower(n, factor, stride, v);
 }
 
 void solve_lower_transpose(size_t n, const double* factor, size_t stride, double* v) {
-  const auto combine = vector_kernels().combine;
-  for (size_t i = n; i-- > 0;) {
-    const double* row = factor + i * stride;
-    v[i] /= row[i];
-    combine(i, 1, v, -v[i], row, v);
-  }
+  matrix_kernels().solve_lower_transpose(n, factor, stride, v);
 }
 
 }  // namespace pyias::detail

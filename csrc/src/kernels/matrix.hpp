@@ -48,6 +48,9 @@ struct MatrixKernels {
   void (*multiply)(const Product& product);
   /// A = A C⁻ᵀ for `rows` rows of kBlock values and a lower triangular C with the same stride.
   void (*substitute)(std::size_t rows, const double* factor, double* a, std::size_t stride);
+  /// As in blas.hpp.
+  void (*solve_lower)(std::size_t n, const double* factor, std::size_t stride, double* v);
+  void (*solve_lower_transpose)(std::size_t n, const double* factor, std::size_t stride, double* v);
   RowKernels<double> doubles;
   RowKernels<float> floats;
 };

@@ -116,8 +116,7 @@ MapPtr separated(const Filter& filter) {
   const Windows& w = filter.axes;
   double band_entries = 0;
   for (const Window& axis : w) band_entries += 1.0 * axis.taps * axis.outputs + axis.inputs;
-  const double full_size = filter.size(&Window::inputs);
-  if (w[0].inputs * w[1].inputs == 1 || band_entries > std::max(1e6, full_size / 4)) return nullptr;
+  if (w[0].inputs * w[1].inputs == 1 || band_entries > 2e6) return nullptr;
 
   // If the rank is one, the lines through the largest tap are the factors.
   Triple peak{};

@@ -139,10 +139,10 @@ class Dense final : public LinearMap {
 
   double normal_cost() const override {
     const double entries = 1.0 * lines_ * length_, bytes = entries * sizeof(T);
-    return 100 + (by_rows_ ? 1 : 1.6) * (bytes < 2e7 ? 0.2 * entries : 0.06 * bytes);
+    return 100 + (bytes < 2e7 ? 0.22 * entries : (by_rows_ ? 0.065 : 0.095) * bytes);
   }
 
-  double gram_cost(size_t k, bool) const override { return 1.0 * rows() * k * (4 + 0.025 * k); }
+  double gram_cost(size_t k, bool) const override { return 1.0 * rows() * k * (3 + 0.028 * k); }
 
  private:
   static const RowKernels<T>& kernels() {

@@ -178,7 +178,7 @@ double filter_gram_cost(const Filter& filter, size_t k, bool weighted) {
     shared *= (w.taps + 1.0) / (2 * w.step);
   }
   const double pair = is_shift_invariant(filter, weighted) ? 5 : 30 + shared;
-  return k * (100 + 0.5 * k * (1 + near * pair));
+  return k * (100 + 0.5 * k * (2 + near * pair));
 }
 
 }  // namespace pyias::detail

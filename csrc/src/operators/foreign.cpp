@@ -46,10 +46,10 @@ class Guarded final : public LinearMap {
   }
 
   void column_norms(const double* weights, double* squared) const override {
-    if (twin_) return twin_->column_norms(weights, squared);
     bool known = false;
     if (foreign_) locked([&] { known = foreign_->column_norms(weights, squared); });
-    if (!known) LinearMap::column_norms(weights, squared);
+    if (known) return;
+    twin_ ? twin_->column_norms(weights, squared) : LinearMap::column_norms(weights, squared);
   }
 
   std::unique_ptr<Gram> gram(const double* weights) const override {

@@ -12,6 +12,10 @@ template <size_t Rows, size_t Packs>
   const auto column = [=](size_t j) { return j + 1 < Packs ? j * kLanes : last; };
   const double *a = p.a + row * p.a_row, *b = p.b + col;
   const size_t a_row = p.a_row, c_row = p.c_row;
+  double* c = p.c + row * c_row + col;
+  const auto at = [&](size_t t) { return c + t / Packs * c_row + column(t % Packs); };
+  if (p.update != Update::assign)
+    unroll<Rows * Packs>([&](size_t t) { __builtin_prefetch(at(t)); });
   Pack total[Rows][Packs];
   unroll<Rows * Packs>([&](size_t t) { total[t / Packs][t % Packs] = Pack{}; });
   for (size_t k = 0; k < p.depth; ++k) {
@@ -22,8 +26,6 @@ template <size_t Rows, size_t Packs>
       unroll<Packs>([&](size_t j) { total[i][j] += left * right[j]; });
     });
   }
-  double* c = p.c + row * c_row + col;
-  const auto at = [&](size_t t) { return c + t / Packs * c_row + column(t % Packs); };
   if (p.update != Update::assign) {
     const Pack sign = splat(p.update == Update::add ? 1 : -1);
     unroll<Rows * Packs>([&](size_t t) {
@@ -53,7 +55,7 @@ void multiply_narrow(const Product& p) {
   }
 }
 
-void multiply(const Product& product) {
+[[gnu::flatten]] void multiply(const Product& product) {
   const Product p = product;  // a copy cannot alias C
   if (p.cols < kLanes) return multiply_narrow(p);
   if (p.cols == kLanes) return tiles<8, 1>(p, 0, 0, 0);
@@ -66,7 +68,7 @@ void multiply(const Product& product) {
   }
 }
 
-void substitute(size_t rows, const double* factor, double* a, size_t stride) {
+[[gnu::flatten]] void substitute(size_t rows, const double* factor, double* a, size_t stride) {
   constexpr size_t kBlock = MatrixKernels::kBlock;
   double inverse[kBlock];
   for (size_t j = 0; j < kBlock; ++j) inverse[j] = 1 / factor[j * stride + j];
@@ -90,29 +92,85 @@ void substitute(size_t rows, const double* factor, double* a, size_t stride) {
 
 void clear(size_t n, double* z) { __builtin_memset(z, 0, n * sizeof(double)); }
 
-/// One sweep that sets y to the products of x with Dots consecutive rows, and adds to z the
-/// combination of Adds other rows.
+/// One sweep over n columns that sets y to the products of x with Dots rows, `stride` apart, and
+/// adds to z the combination of Adds other rows.
 template <size_t Dots, size_t Adds, class T>
-inline void sweep(size_t n, const T* dotted, const double* x, double* y, const T* const* added,
-                  const double* scales, double* z) {
+[[gnu::flatten]] void sweep(size_t n, const T* dotted, size_t stride, const double* x, double* y,
+                            const T* const* added, const double* scales, double* z) {
   Pack total[Dots + 1] = {}, scale[Adds + 1];
   const T* row[Adds + 1];
   unroll<Adds>([&](size_t r) { scale[r] = splat(scales[r]), row[r] = added[r]; });
-  for_packs(0, n, [&](auto at) {
-    unroll<Dots>([&](size_t r) { total[r] += at(dotted + r * n) * at.live(at(x)); });
+  size_t j = 0;
+  for (; j + kLanes <= n; j += kLanes) {
+    unroll<Dots>([&](size_t r) { total[r] += load(dotted + r * stride + j) * load(x + j); });
     if constexpr (Adds > 0) {
-      Pack value = at(z);
-      unroll<Adds>([&](size_t r) { value += scale[r] * at(row[r]); });
-      at.put(z, value);
+      Pack value = load(z + j);
+      unroll<Adds>([&](size_t r) { value += scale[r] * load(row[r] + j); });
+      store(z + j, value);
     }
+  }
+  double sums[Dots + 1];
+  unroll<Dots>([&](size_t r) { sums[r] = sum(total[r]); });
+  for (size_t left = n % kLanes; left > 0; --left, ++j) {
+    unroll<Dots>([&](size_t r) { sums[r] += dotted[r * stride + j] * x[j]; });
+    unroll<Adds>([&](size_t r) { z[j] += scale[r][0] * row[r][j]; });
+  }
+  unroll<Dots>([&](size_t r) { y[r] = sums[r]; });
+}
+
+template <size_t Rows, class T>
+void dot_rows(size_t n, const T* rows, size_t stride, const double* x, double* y) {
+  sweep<Rows, 0, T>(n, rows, stride, x, y, {}, {}, {});
+}
+
+template <size_t Rows, class T>
+void add_rows(size_t n, const T* const* rows, const double* scales, double* z) {
+  sweep<0, Rows, T>(n, {}, 0, {}, {}, rows, scales, z);
+}
+
+/// Finishes Rows unknowns from `first` on.
+template <size_t Rows>
+[[gnu::flatten]] void solve_down(size_t first, const double* factor, size_t stride, double* v) {
+  const double* rows = factor + first * stride;
+  double known[Rows];
+  dot_rows<Rows>(first, rows, stride, v, known);
+  unroll<Rows>([&](size_t r) {
+    const double* row = rows + r * stride + first;
+    double value = v[first + r] - known[r];
+    for (size_t k = 0; k < r; ++k) value -= row[k] * v[first + k];
+    v[first + r] = value / row[r];
   });
-  unroll<Dots>([&](size_t r) { y[r] = sum(total[r]); });
+}
+
+template <size_t Rows>
+[[gnu::flatten]] void solve_up(size_t first, const double* factor, size_t stride, double* v) {
+  const double* rows[Rows];
+  double scales[Rows];
+  unroll<Rows>([&](size_t back) {
+    const size_t r = Rows - 1 - back;
+    rows[r] = factor + (first + r) * stride;
+    double value = v[first + r];
+    for (size_t k = r + 1; k < Rows; ++k) value += rows[k][first + r] * scales[k];
+    scales[r] = -(v[first + r] = value / rows[r][first + r]);
+  });
+  add_rows<Rows>(first, rows, scales, v);
+}
+
+void solve_lower(size_t n, const double* factor, size_t stride, double* v) {
+  size_t i = 0;
+  for (; i + 4 <= n; i += 4) solve_down<4>(i, factor, stride, v);
+  for (; i < n; ++i) solve_down<1>(i, factor, stride, v);
+}
+
+void solve_lower_transpose(size_t n, const double* factor, size_t stride, double* v) {
+  for (; n % 4 != 0; --n) solve_up<1>(n - 1, factor, stride, v);
+  for (; n > 0; n -= 4) solve_up<4>(n - 4, factor, stride, v);
 }
 
 template <class T>
 void dots(size_t m, size_t n, const T* matrix, const double* x, double* y) {
   size_t i = 0;
-  for (; i + 6 <= m; i += 6) sweep<6, 0, T>(n, matrix + i * n, x, y + i, {}, {}, {});
+  for (; i + 6 <= m; i += 6) dot_rows<6>(n, matrix + i * n, n, x, y + i);
   for (; i < m; ++i) y[i] = sum_packs(0, n, [=](auto at) { return at(matrix + i * n) * at(x); });
 }
 
@@ -125,9 +183,9 @@ void combination(size_t m, size_t n, const T* matrix, const double* y, double* z
   for (size_t i = 0; i < m; ++i) {
     if (y[i] == 0) continue;
     rows[held] = matrix + i * n, scales[held] = y[i];
-    if (++held == 6) sweep<0, 6, T>(n, {}, {}, {}, rows, scales, z), held = 0;
+    if (++held == 6) add_rows<6>(n, rows, scales, z), held = 0;
   }
-  for (size_t r = 0; r < held; ++r) sweep<0, 1, T>(n, {}, {}, {}, rows + r, scales + r, z);
+  for (size_t r = 0; r < held; ++r) add_rows<1>(n, rows + r, scales + r, z);
 }
 
 /// Adds each four rows to z from the cache while the next four stream in from memory.
@@ -142,13 +200,13 @@ void normal(size_t m, size_t n, const T* matrix, const double* x, const double* 
   };
   size_t i = 0;
   for (; i + 4 <= m; i += 4) {
-    if (i == 0) sweep<4, 0, T>(n, matrix, x, y, {}, {}, {});
-    if (i > 0) sweep<4, 4>(n, matrix + i * n, x, y + i, rows, scales, z);
+    if (i == 0) dot_rows<4>(n, matrix, n, x, y);
+    if (i > 0) sweep<4, 4>(n, matrix + i * n, n, x, y + i, rows, scales, z);
     for (size_t r = 0; r < 4; ++r) hold(r, i + r);
   }
-  if (i > 0) sweep<0, 4, T>(n, {}, {}, {}, rows, scales, z);
+  if (i > 0) add_rows<4>(n, rows, scales, z);
   dots(m - i, n, matrix + i * n, x, y + i);
-  for (; i < m; ++i) hold(0, i), sweep<0, 1, T>(n, {}, {}, {}, rows, scales, z);
+  for (; i < m; ++i) hold(0, i), add_rows<1>(n, rows, scales, z);
 }
 
 template <class T>
@@ -160,7 +218,8 @@ void row_squares(size_t m, size_t n, const T* matrix, const double* weights, dou
 }
 
 template <size_t Rows, class T>
-void add_squares(size_t first, size_t n, const T* matrix, const double* weights, double* z) {
+[[gnu::flatten]] void add_squares(size_t first, size_t n, const T* matrix, const double* weights,
+                                  double* z) {
   Pack weight[Rows];
   unroll<Rows>([&](size_t r) { weight[r] = splat(weights ? weights[first + r] : 1); });
   for_packs(0, n, [&](auto at) {
@@ -188,7 +247,9 @@ constexpr RowKernels<T> kRows{dots<T>, combination<T>, normal<T>, row_squares<T>
 }  // namespace
 
 const MatrixKernels& matrix_kernels() {
-  static constexpr MatrixKernels table{kLanes, multiply, substitute, kRows<double>, kRows<float>};
+  static constexpr MatrixKernels table{
+      kLanes,        multiply,    substitute, solve_lower, solve_lower_transpose,
+      kRows<double>, kRows<float>};
   return table;
 }
 

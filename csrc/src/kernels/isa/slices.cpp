@@ -14,7 +14,8 @@ inline Pack pick(const double* x, const Index* index) {
 }
 
 template <class Index, class Value>
-void gather(const SliceView& matrix, size_t begin, size_t end, const double* x, double* y) {
+[[gnu::flatten]] void gather(const SliceView& matrix, size_t begin, size_t end, const double* x,
+                             double* y) {
   constexpr size_t kPacks = kSlice / kLanes;
   const auto* indices = static_cast<const Index*>(matrix.indices);
   const auto* values = static_cast<const Value*>(matrix.values);

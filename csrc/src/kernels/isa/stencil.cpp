@@ -24,7 +24,8 @@ template <size_t Taps, size_t Packs>
 
 /// Needs n ≥ Packs × kLanes. The last block steps back to end at n, and stores only what is new.
 template <size_t Packs>
-void blocks(const Comb* combs, size_t count, size_t n, const double* in, double* out, bool add) {
+[[gnu::flatten]] void blocks(const Comb* combs, size_t count, size_t n, const double* in,
+                             double* out, bool add) {
   constexpr size_t kWidth = Packs * kLanes;
   for (size_t done = 0; done < n; done += kWidth) {
     const size_t first = done + kWidth <= n ? done : n - kWidth;
