@@ -48,9 +48,25 @@ void extend_add(const Front& front, const double* update, size_t tiles, const ui
       row[l] = front.matrix + triangle_entry(places[i + l], 0);
       front.margin[places[i + l]] += margin[i + l];
     }
-    for (size_t j = 0; j < i; ++j, update += 4) {
-      const size_t column = 4 * size_t{places[j]};
-      for (size_t l = 0; l < 4; ++l) row[l][column] += update[l];
+    const auto for_columns = [&](auto add) {
+#pragma GCC unroll 4
+      for (size_t j = 0; j < i; ++j, update += 4) add(4 * size_t{places[j]});
+    };
+    const size_t skew = places[i] % 4;
+    if (places[i + 3] != places[i] + 3 || places[i + 2] + 1 != places[i + 3]) {
+      for_columns([&](size_t column) {
+        for (size_t l = 0; l < 4; ++l) row[l][column] += update[l];
+      });
+    } else if (skew == 0) {
+      for_columns([&](size_t column) { *quads(row[0] + column) += *quads(update); });
+    } else {
+      // Consecutive rows that straddle two tiles.
+      const auto late = Quad{0, 1, 2, 3} >= static_cast<double>(skew);
+      double *upper = row[0] - skew, *lower = row[3] + 1 - skew;
+      for_columns([&](size_t column) {
+        *quads(upper + column) += late ? *quads(update - skew) : Quad{};
+        *quads(lower + column) += late ? Quad{} : *quads(update + 4 - skew);
+      });
     }
 #pragma GCC unroll 4
     for (size_t c = 0; c < 4; ++c, update += 4) {
