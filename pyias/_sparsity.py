@@ -3,28 +3,19 @@
 from __future__ import annotations
 
 import contextlib
-import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
+from ._checks import choice, numeric_array, positive_int, shape_tuple
 
 Boundary = Literal["free", "zero", "periodic", "start"]
-_MAX_SIZE = 2**29
-
-
-def _size(value: Any, name: str, most: int = _MAX_SIZE) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer):
-        raise TypeError(f"{name} is {value!r}, but must be an integer")
-    if not 1 <= value <= most:
-        raise ValueError(f"{name} is {value}, but must be from 1 to {most}")
-    return operator.index(value)
 
 
 def _node_indices(values: Any, name: str) -> NDArray[np.int64]:
@@ -93,16 +84,11 @@ class Increments(_Sparsity):
     isotropic: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
-        if np.iterable(self.shape) and not isinstance(self.shape, str):
-            shape = tuple(_size(n, f"shape[{axis}]") for axis, n in enumerate(self.shape))
-        else:
-            shape = (_size(self.shape, "shape"),)
-        names = tuple(_core.GridBoundary.__members__)
-        if not isinstance(self.boundary, str) or self.boundary not in names:
-            raise ValueError(f"boundary is {self.boundary!r}, but must be one of {names}")
+        if positive_int(self.order, "order") > 2:
+            raise ValueError(f"order is {self.order}, but must be 1 or 2")
         if not isinstance(self.isotropic, bool | np.bool_):
             raise TypeError(f"isotropic is {self.isotropic!r}, but must be True or False")
-        self._set(shape=shape, order=_size(self.order, "order", 2), isotropic=bool(self.isotropic))
+        self._set(shape=shape_tuple(self.shape, "shape"), order=int(self.order))
         self._native()
 
     @staticmethod
@@ -116,11 +102,11 @@ class Increments(_Sparsity):
 
     @property
     def _shape(self) -> tuple[int, ...] | None:
-        return tuple(np.atleast_1d(self.shape).tolist())
+        return shape_tuple(self.shape, "shape")
 
     def _build(self) -> _core.Sparsity:
-        boundary = _core.GridBoundary.__members__[self.boundary]
-        return _core.increments(self._shape or (), boundary, self.order, self.isotropic)
+        boundary = choice(self.boundary, "boundary", get_args(Boundary))
+        return _core.increments(self._shape or (), boundary, self.order, bool(self.isotropic))
 
     def __repr__(self) -> str:
         order = f", order={self.order}" if self.order != 1 else ""
@@ -138,7 +124,7 @@ class _GraphIncrements(Increments):
         if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2):
             raise ValueError(f"edges has shape {pairs.shape}, but must have shape (count, 2)")
         held = _node_indices([fixed] if np.isscalar(fixed) else fixed, "fixed")
-        n = _size(n, "n")
+        n = positive_int(n, "n")
         self._set(edges=pairs.reshape(-1, 2), n=n, fixed=held.ravel(), shape=(n,))
         self._native()
 
@@ -172,12 +158,9 @@ class Analysis(_Sparsity):
     L: Any
 
     def __post_init__(self) -> None:
-        matrix = self.L if sp.issparse(self.L) else np.asarray(self.L)
+        matrix: Any = self.L if sp.issparse(self.L) else numeric_array(self.L, "L")
         if matrix.dtype.kind not in "biuf":
-            raise TypeError(
-                f"L is a {type(self.L).__name__} of dtype {matrix.dtype}, "
-                "but must be a real array or SciPy sparse matrix"
-            )
+            raise TypeError(f"L has dtype {matrix.dtype}, but must be real")
         if matrix.ndim != 2:
             raise ValueError(f"L has shape {matrix.shape}, but must be a matrix")
         self._set(L=sp.csr_array(matrix.astype(np.float64, copy=False), copy=True))

@@ -199,6 +199,19 @@ def test_large_grids_on_any_number_of_threads(shape, boundary, order, stored):
     np.testing.assert_allclose(native._apply(weights, True, 2), matrix.T @ weights, atol=1e-11)
 
 
+@pytest.mark.parametrize("boundary", ["free", "zero"])
+def test_volume_is_preconditioned_whatever_the_contrast(boundary):
+    rng = np.random.default_rng(9)
+    shape = (42, 40, 40)
+    sparsity, matrix = Increments(shape, boundary), grid_matrix(shape, boundary)
+    weights, x = 10 ** rng.uniform(-10, 10, matrix.shape[0]), rng.normal(size=matrix.shape[1])
+    v = matrix.T @ (weights * (matrix @ x))
+    serial, threaded = (solve(sparsity, weights, v, exact=False, threads=t) for t in (1, 3))
+    np.testing.assert_array_equal(serial, threaded)
+    error = weights @ (matrix @ (serial - x)) ** 2 / (x @ v)
+    assert 1e-9 < error < 0.2
+
+
 def test_many_small_components_and_a_hub():
     pairs = np.arange(40_000).reshape(-1, 2)
     edges = np.vstack([pairs, np.column_stack([np.zeros(10_000, int), pairs[1:10_001, 1]])])
@@ -210,11 +223,11 @@ def test_many_small_components_and_a_hub():
     np.testing.assert_allclose(found, spsolve(system, v), atol=1e-8)
 
 
-@pytest.mark.parametrize("isotropic_shape", [(4, 5), (3, 4, 2)])
+@pytest.mark.parametrize("shape", [(4, 5), (3, 4, 2)])
 @pytest.mark.parametrize("boundary", ["free", "zero", "periodic"])
-def test_isotropic_groups_are_the_differences_from_one_point(isotropic_shape, boundary):
-    native = Increments(isotropic_shape, boundary, isotropic=True)._native()
-    dense = grid_matrix(isotropic_shape, boundary).toarray()
+def test_isotropic_groups_are_the_differences_from_one_point(shape, boundary):
+    native = Increments(shape, boundary, isotropic=True)._native()
+    dense = grid_matrix(shape, boundary).toarray()
     outside = dense.shape[1] + np.arange(len(dense))
     points = np.where(dense.min(axis=1) < 0, dense.argmin(axis=1), outside)
     np.testing.assert_array_equal(
@@ -285,11 +298,11 @@ def test_objects_are_immutable_and_pickle(sparsity, text):
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: Increments(()), "shape is empty"),
-        (lambda: Increments((3, 0)), r"shape\[1\] is 0"),
-        (lambda: Increments(2.5), "shape is 2.5"),
+        (lambda: Increments(()), "shape must have at least one axis"),
+        (lambda: Increments((3, 0)), r"shape=\(3, 0\) must be a positive"),
+        (lambda: Increments(2.5), "shape must be .* not 2.5"),
         (lambda: Increments((2**20,) * 4), "shape is too large"),
-        (lambda: Increments(3, "mirror"), "boundary is 'mirror'"),
+        (lambda: Increments(3, "mirror"), "boundary must be .* not 'mirror'"),
         (lambda: Increments((3, 3), "start"), "'start' is for 1-D"),
         (lambda: Increments(3, order=3), "order is 3"),
         (lambda: Increments(3, isotropic="yes"), "isotropic is 'yes'"),
@@ -298,7 +311,7 @@ def test_objects_are_immutable_and_pickle(sparsity, text):
         (lambda: Increments.on_graph([(0, 1)], 3, [-1]), "fixed holds the index -1"),
         (lambda: Increments.on_graph([(0, 1.5)], 3), "edges has dtype float64"),
         (lambda: Increments.on_graph([0, 1, 2], 3), r"edges has shape \(3,\)"),
-        (lambda: Increments.on_graph([], 0), "n is 0"),
+        (lambda: Increments.on_graph([], 0), "n must be .* not 0"),
         (lambda: Analysis([1, 2]), r"L has shape \(2,\)"),
         (lambda: Analysis([[1j]]), "complex128"),
         (lambda: Analysis([[0, np.nan]]), r"L\[0, 1\] is nan"),

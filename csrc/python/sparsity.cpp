@@ -1,5 +1,6 @@
 #include "pyias/sparsity.hpp"
 
+#include <algorithm>
 #include <optional>
 
 #include "bindings.hpp"
@@ -107,12 +108,6 @@ void bind_sparsity(py::module_& module) {
   using namespace py::literals;
   using Indices = Array<std::int64_t>;
 
-  py::enum_<GridBoundary>(module, "GridBoundary")
-      .value("free", GridBoundary::free)
-      .value("zero", GridBoundary::zero)
-      .value("periodic", GridBoundary::periodic)
-      .value("start", GridBoundary::start);
-
   py::class_<Sparsity> sparsity(module, "Sparsity");
   sparsity.def(py::init<>())
       .def("copy", [](const Sparsity& self) { return self; })
@@ -137,8 +132,14 @@ void bind_sparsity(py::module_& module) {
       });
   bind_probes(module, sparsity);
 
-  module.def("increments", &increments, "shape"_a, "boundary"_a, "order"_a, "isotropic"_a,
-             py::call_guard<py::gil_scoped_release>());
+  module.def(
+      "increments",
+      [](const std::vector<std::size_t>& shape, int boundary, int order, bool isotropic) {
+        return released(1, [&] {
+          return increments(shape, static_cast<GridBoundary>(boundary), order, isotropic);
+        });
+      },
+      "shape"_a, "boundary"_a, "order"_a, "isotropic"_a);
   module.def(
       "graph_increments",
       [](const Indices& edges, std::size_t n, const Indices& fixed) {

@@ -1,6 +1,6 @@
 // Cuts run along the diagonals of the grid's two longest axes. A stencil that keeps to the axes
 // cannot cross a diagonal, and a diamond has 1/√2 of the boundary points of a square of its area:
-// against straight cuts, that halves the fill and saves nearly two thirds of the flops.
+// against straight cuts, that roughly halves the flops.
 #include <algorithm>
 #include <array>
 #include <numeric>
@@ -41,7 +41,7 @@ class Dissection {
     if (wraps && seam_[1] == 0) reach_ = std::max(reach_, length_[1] - 1);
     if (wraps && seam_[0] == 0) reach_ = std::max(reach_, length_[0] - 1);
     const double cut = static_cast<double>(length_[1]) * static_cast<double>(reach * fibre_.size());
-    tree_.flops = (wraps ? 20 : 5) * cut * cut * cut * length_[0] / length_[1];
+    tree_.flops = (wraps ? 30 : 10) * cut * cut * cut * length_[0] / length_[1];
     tree_.order.reserve(strides[0] * shape[0]);
   }
 
