@@ -209,11 +209,13 @@ class Dense final : public LinearMap {
   void compute_norms(const double* weights, double* squared) const {
     if (!by_rows_) {
       return for_chunks([&](size_t, size_t j, size_t count) {
+        poll_interrupt();
         kernels().row_squares(count, length_, line(j), weights, squared + j);
       });
     }
     sum_chunks(
         squared, Vector(product_scratch()).data(), [&](size_t i, size_t count, double* part) {
+          poll_interrupt();
           kernels().column_squares(count, length_, line(i), weights ? weights + i : nullptr, part);
         });
   }
