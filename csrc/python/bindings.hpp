@@ -18,6 +18,12 @@ Span<const T> view(const Array<T>& array) {
   return {array.data(), static_cast<std::size_t>(array.size())};
 }
 
+/// Throws what a pending signal handler raises, such as KeyboardInterrupt. Takes the GIL.
+inline void check_signals() {
+  const py::gil_scoped_acquire gil;
+  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+}
+
 void bind_operators(py::module_& module);
 void bind_sparsity(py::module_& module);
 void bind_solver(py::module_& module);

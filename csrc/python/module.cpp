@@ -6,4 +6,5 @@ PYBIND11_MODULE(_core, module) {
   module.def("instruction_set", [] { return detail::name(detail::active_isa()); });
   python::bind_sparsity(module);
   python::bind_operators(module);
+  python::bind_solver(module);
 }

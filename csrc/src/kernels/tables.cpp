@@ -1,17 +1,21 @@
 #include "kernels/differences.hpp"
 #include "kernels/frontal.hpp"
+#include "kernels/iteration.hpp"
 #include "kernels/matrix.hpp"
 #include "kernels/slices.hpp"
 #include "kernels/stencil.hpp"
+#include "kernels/theta.hpp"
 #include "kernels/vector.hpp"
 
 namespace pyias::detail {
 
 PYIAS_SELECT_KERNELS(DifferenceKernels, difference_kernels)
 PYIAS_SELECT_KERNELS(FrontalKernels, frontal_kernels)
+PYIAS_SELECT_KERNELS(IterationKernels, iteration_kernels)
 PYIAS_SELECT_KERNELS(MatrixKernels, matrix_kernels)
 PYIAS_SELECT_KERNELS(SliceKernels, slice_kernels)
 PYIAS_SELECT_KERNELS(StencilKernels, stencil_kernels)
+PYIAS_SELECT_KERNELS(ThetaKernels, theta_kernels)
 PYIAS_SELECT_KERNELS(VectorKernels, vector_kernels)
 
 }  // namespace pyias::detail

@@ -1,0 +1,60 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "pyias/span.hpp"
+
+namespace pyias {
+
+/// The paper's rule for the scale, from the expected number of non-zero groups and the power
+/// ratio E‖b‖² / E‖e‖². Without `snr`, the ratio is measured on the data.
+struct ExpectedSupport {
+  double size = 1;
+  std::optional<double> snr;
+};
+
+/// A generalized gamma hyperprior on the variances.
+struct Hypermodel {
+  double r = 1;
+  /// At most one of the two: η = rβ − (d + 2)/2 for a group of d coefficients. With neither, η is
+  /// chosen for the problem.
+  std::optional<double> eta, beta;
+  /// ϑ: one value, or one for each group. Empty for automatic (matched, in a later model).
+  std::vector<double> scale;
+  /// Replaces the automatic rule for an empty `scale`.
+  std::optional<ExpectedSupport> expected;
+};
+
+Hypermodel gamma_model(std::optional<double> eta = {}, std::vector<double> scale = {});
+Hypermodel inverse_gamma_model(std::optional<double> eta = {}, std::vector<double> scale = {});
+/// The ℓp penalty, 0 < p < 2.
+Hypermodel lp_model(double p, std::vector<double> scale = {});
+
+/// The variances that minimise the objective for coefficients, or group norms, `y`. `model` needs
+/// its scale; a β is taken for single coefficients.
+std::vector<double> variances(const Hypermodel& model, Span<const double> y);
+
+/// A run of IAS iterations with one rule for θ.
+struct Stage {
+  Hypermodel model;
+  /// Groups move to this model, for good, once they are inside its convexity region.
+  std::optional<Hypermodel> local;
+  /// Whether groups that have moved are clipped to that region.
+  bool project = true;
+  /// A fixed length; without one the stage runs until it has converged.
+  std::optional<int> iterations;
+  /// Whether the scale starts wide and shrinks to its value. Not in a first stage.
+  bool anneal = false;
+};
+
+/// The stages of a solve, in order. Empty for the automatic model.
+using Model = std::vector<Stage>;
+
+Model single(Hypermodel model);
+Model local_hybrid(Hypermodel first, Hypermodel second, bool project = true);
+/// Switches after `switch_at` iterations or, given std::nullopt, once `first` has converged.
+Model global_hybrid(Hypermodel first, Hypermodel second, std::optional<int> switch_at = 10);
+Model annealed_hybrid(Hypermodel first, Hypermodel second);
+
+}  // namespace pyias

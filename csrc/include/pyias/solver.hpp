@@ -1,0 +1,150 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "pyias/model.hpp"
+#include "pyias/operator.hpp"
+#include "pyias/span.hpp"
+#include "pyias/sparsity.hpp"
+
+namespace pyias {
+
+/// The x step that minimises the objective for the current θ.
+struct Exact {
+  /// The relative residual at which conjugate gradients stop.
+  double tol = 1e-10;
+  /// Whether a stage that runs until convergence may reach its minimiser by a faster route.
+  bool accelerate = true;
+};
+
+/// The paper's x step: CGLS from zero, until the discrepancy is met or G grows by a factor `tau`.
+struct EarlyStopping {
+  double tau = 1.001;
+  int max_steps = 500;
+};
+
+struct Options {
+  /// One standard deviation, or one a datum; or else an m × m covariance. Neither: estimated.
+  std::vector<double> noise_std, noise_cov;
+  Sparsity sparsity;
+  Model model;
+  std::variant<Exact, EarlyStopping> inner;
+  /// Bounds on x: none, one value, or one for each unknown.
+  std::vector<double> low, high;
+  int max_iter = 500;
+  /// Zero runs all of max_iter.
+  double tol = 1e-3;
+  /// Zero means OMP_NUM_THREADS, or else every core. Results do not depend on it.
+  int threads = 0;
+  /// In bytes; zero leaves only the machine's limits.
+  std::size_t memory_limit = 0;
+};
+
+/// What one iteration did.
+struct Record {
+  int stage = 0;
+  double objective = 0;
+  /// ‖b − Ax‖, whitened.
+  double residual_norm = 0;
+  int inner_steps = 0;
+  /// ‖Δθ‖ / ‖θ‖
+  double theta_change = 0;
+  /// The measure that is compared with `tol`.
+  double optimality = 0;
+  /// Groups inside the convexity region of the greediest model.
+  std::size_t n_convex = 0;
+};
+
+/// What a callback sees. The spans are valid during the call only.
+struct Iteration {
+  /// From 1.
+  int number;
+  Record record;
+  Span<const double> x, theta;
+};
+
+/// What may differ from one solve to the next.
+struct Run {
+  /// With a dictionary, x0 holds coefficients.
+  Span<const double> x0, theta0;
+  /// Non-zero for each datum to leave out.
+  Span<const std::uint8_t> mask;
+  /// Data sets in b, one after another, that are solved for together with one θ. The channels of
+  /// each frame's x are interleaved: x[(unknown * frames + frame) * channels + channel].
+  std::size_t frames = 1;
+  /// Replaces Options::threads, for a caller that runs several solves at once.
+  std::optional<int> threads;
+  /// Called after each iteration; returning true stops the solve.
+  std::function<bool(const Iteration&)> callback;
+  /// Called about every 50 ms on the solving thread; it may throw to abandon the solve.
+  std::function<void()> interrupt;
+};
+
+enum class StopReason {
+  converged,
+  max_iter,
+  callback,
+  /// Rounding allows no further progress towards `tol`.
+  stalled,
+};
+
+/// A doubt about a result, with its remedy.
+struct Warning {
+  enum class Kind { convergence, noise_level, not_sparse };
+  Kind kind;
+  std::string message;
+};
+
+struct Result {
+  std::vector<double> x, coefficients;
+  /// One variance a group, in the order of the sorted labels.
+  std::vector<double> theta;
+  /// One flag a coefficient: whether its group's norm exceeds the prior deviation √θ.
+  std::vector<std::uint8_t> support;
+  bool converged = false;
+  StopReason stop_reason = StopReason::max_iter;
+  /// The estimate of the noise level, where none was given.
+  std::optional<double> estimated_noise_std;
+  /// The model with every automatic choice filled in. Solving with it gives the same result.
+  Model model;
+  std::vector<Record> history;
+  /// For each iteration, a bit (lowest first, in whole bytes) for every `convex_map_stride`-th
+  /// group: whether it was inside the convexity region. Empty for a convex model.
+  std::vector<std::uint8_t> convex_map;
+  std::size_t convex_map_stride = 1;
+  std::vector<Warning> warnings;
+};
+
+/// A checked problem, set up once for many solves. Several threads may share one.
+class Solver {
+ public:
+  Solver(OperatorPtr a, Options options);
+
+  Result solve(Span<const double> b, const Run& run = {}) const;
+
+  /// Standard deviations of x given the result's θ, bounds left out. Exact if `samples` is zero,
+  /// which needs an n × n matrix; else estimated from that many randomised solves. `run` gives
+  /// the mask and frames of the solve.
+  std::vector<double> posterior_std(const Result& result, int samples = 0, std::uint64_t seed = 0,
+                                    const Run& run = {}) const;
+  /// `count` draws from the same Gaussian, centred on the result's x, one after another.
+  std::vector<double> sample(const Result& result, int count, std::uint64_t seed = 0,
+                             const Run& run = {}) const;
+
+ private:
+  struct Impl;
+  std::shared_ptr<const Impl> impl_;
+};
+
+inline Result solve(OperatorPtr a, Span<const double> b, Options options = {}) {
+  return Solver(std::move(a), std::move(options)).solve(b);
+}
+
+}  // namespace pyias

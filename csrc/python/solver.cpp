@@ -1,0 +1,198 @@
+#include "pyias/solver.hpp"
+
+#include <optional>
+
+#include "bindings.hpp"
+#include "hypermodel/law.hpp"
+#include "runtime/interrupt.hpp"
+#include "runtime/threads.hpp"
+
+namespace pyias::python {
+namespace {
+
+using Mask = std::optional<Array<std::uint8_t>>;
+using Reals = std::optional<Array<double>>;
+
+template <class T>
+Span<const T> view_or_empty(const std::optional<Array<T>>& array) {
+  return array ? view(*array) : Span<const T>();
+}
+
+/// An array that takes over the vector's memory.
+template <class T>
+py::array_t<T> adopt(std::vector<T>&& values) {
+  auto* owned = new std::vector<T>(std::move(values));
+  const py::capsule owner(owned, [](void* vector) { delete static_cast<std::vector<T>*>(vector); });
+  return py::array_t<T>(static_cast<py::ssize_t>(owned->size()), owned->data(), owner);
+}
+
+py::array_t<double> copy(Span<const double> values) {
+  return py::array_t<double>(static_cast<py::ssize_t>(values.size()), values.data());
+}
+
+/// Binds a std::vector<double> member as an array rather than a list.
+template <class Class>
+void def_array(py::class_<Class>& type, const char* name, std::vector<double> Class::* member) {
+  type.def_property(
+      name, [member](const Class& self) { return copy(self.*member); },
+      [member](Class& self, const Array<double>& array) {
+        (self.*member).assign(view(array).begin(), view(array).end());
+      });
+}
+
+/// Calls visit(name, member) for each field of a Record.
+template <class Visit>
+void for_record_fields(const Visit& visit) {
+  visit("stage", &Record::stage);
+  visit("objective", &Record::objective);
+  visit("residual_norm", &Record::residual_norm);
+  visit("inner_steps", &Record::inner_steps);
+  visit("theta_change", &Record::theta_change);
+  visit("optimality", &Record::optimality);
+  visit("n_convex", &Record::n_convex);
+}
+
+py::dict to_dict(Result&& result) {
+  using namespace py::literals;
+  py::dict history;
+  for_record_fields([&](const char* name, auto member) {
+    using Field = std::decay_t<decltype(Record().*member)>;
+    std::vector<std::conditional_t<std::is_integral_v<Field>, std::int64_t, double>> column;
+    for (const Record& record : result.history) column.push_back(record.*member);
+    history[name] = adopt(std::move(column));
+  });
+  py::list warnings;
+  for (const Warning& warning : result.warnings) {
+    warnings.append(py::make_tuple(warning.kind == Warning::Kind::convergence, warning.message));
+  }
+  constexpr const char* kReasons[] = {"converged", "max_iter", "callback", "stalled"};
+  return py::dict(
+      "x"_a = adopt(std::move(result.x)), "coefficients"_a = adopt(std::move(result.coefficients)),
+      "theta"_a = adopt(std::move(result.theta)), "support"_a = adopt(std::move(result.support)),
+      "stop_reason"_a = kReasons[int(result.stop_reason)],
+      "estimated_noise_std"_a = result.estimated_noise_std, "model"_a = std::move(result.model),
+      "history"_a = history, "convex_map"_a = adopt(std::move(result.convex_map)),
+      "convex_map_stride"_a = result.convex_map_stride, "warnings"_a = warnings);
+}
+
+py::dict solve(const Solver& solver, const Array<double>& b, const Reals& x0, const Reals& theta0,
+               const Mask& mask, std::size_t frames, std::optional<int> threads,
+               const py::object& callback, const py::object& tick) {
+  Run run{view_or_empty(x0), view_or_empty(theta0), view_or_empty(mask), frames, threads, {}, {}};
+  if (!callback.is_none()) {
+    run.callback = [&](const Iteration& iteration) {
+      const py::gil_scoped_acquire gil;
+      py::dict record;
+      for_record_fields(
+          [&](const char* name, auto member) { record[name] = iteration.record.*member; });
+      return callback(iteration.number, copy(iteration.x), copy(iteration.theta), record)
+          .cast<bool>();
+    };
+  }
+  run.interrupt = [&] {
+    check_signals();
+    if (tick.is_none()) return;
+    const py::gil_scoped_acquire gil;
+    tick();
+  };
+  Result result;
+  {
+    const py::gil_scoped_release release;
+    result = solver.solve(view(b), run);
+  }
+  return to_dict(std::move(result));
+}
+
+/// `count` samples if `draw`, else standard deviations from that many.
+py::array_t<double> posterior(const Solver& solver, bool draw, const Array<double>& x,
+                              const Array<double>& theta, Model model, std::optional<double> noise,
+                              const Mask& mask, std::size_t frames, int count, std::uint64_t seed) {
+  Result result;
+  result.x.assign(view(x).begin(), view(x).end());
+  result.theta.assign(view(theta).begin(), view(theta).end());
+  result.model = std::move(model);
+  result.estimated_noise_std = noise;
+  const Run run{{}, {}, view_or_empty(mask), frames, {}, {}, check_signals};
+  std::vector<double> values;
+  {
+    const py::gil_scoped_release release;
+    values = draw ? solver.sample(result, count, seed, run)
+                  : solver.posterior_std(result, count, seed, run);
+  }
+  return adopt(std::move(values));
+}
+
+void bind_models(py::module_& module) {
+  py::class_<ExpectedSupport>(module, "ExpectedSupport")
+      .def(py::init(
+          [](double size, std::optional<double> snr) { return ExpectedSupport{size, snr}; }));
+  py::class_<Hypermodel> hypermodel(module, "Hypermodel");
+  hypermodel.def(py::init<>())
+      .def_readwrite("r", &Hypermodel::r)
+      .def_readwrite("eta", &Hypermodel::eta)
+      .def_readwrite("beta", &Hypermodel::beta)
+      .def_readwrite("expected", &Hypermodel::expected)
+      .def("check", [](const Hypermodel& self, const char* name) {
+        detail::make_law(self, self.scale.size(), 1, name);
+      });
+  def_array(hypermodel, "scale", &Hypermodel::scale);
+  py::class_<Stage>(module, "Stage")
+      .def_readonly("model", &Stage::model)
+      .def_readonly("local", &Stage::local);
+
+  module.def("variances", [](const Hypermodel& model, const Array<double>& y) {
+    std::vector<double> theta;
+    {
+      const py::gil_scoped_release release;
+      theta = variances(model, view(y));
+    }
+    return adopt(std::move(theta));
+  });
+  module.def("lp_model", [](double p) { return lp_model(p); });
+  module.def("single", &single);
+  module.def("local_hybrid", &local_hybrid);
+  module.def("global_hybrid", &global_hybrid);
+  module.def("annealed_hybrid", &annealed_hybrid);
+}
+
+}  // namespace
+
+void bind_solver(py::module_& module) {
+  bind_models(module);
+  py::class_<Exact>(module, "Exact").def(py::init([](double tol, bool accelerate) {
+    return Exact{tol, accelerate};
+  }));
+  py::class_<EarlyStopping>(module, "EarlyStopping").def(py::init([](double tau, int max_steps) {
+    return EarlyStopping{tau, max_steps};
+  }));
+
+  py::class_<Options> options(module, "Options");
+  options.def(py::init<>())
+      .def_readwrite("sparsity", &Options::sparsity)
+      .def_readwrite("model", &Options::model)
+      .def_readwrite("inner", &Options::inner)
+      .def_readwrite("max_iter", &Options::max_iter)
+      .def_readwrite("tol", &Options::tol)
+      .def_readwrite("threads", &Options::threads)
+      .def_readwrite("memory_limit", &Options::memory_limit);
+  def_array(options, "noise_std", &Options::noise_std);
+  def_array(options, "noise_cov", &Options::noise_cov);
+  def_array(options, "low", &Options::low);
+  def_array(options, "high", &Options::high);
+
+  py::class_<Solver>(module, "Solver")
+      .def(py::init([](std::shared_ptr<Operator> a, const Options& given) {
+        const std::function<void()> hook = check_signals;
+        const py::gil_scoped_release release;
+        const detail::InterruptScope interrupt(hook);
+        return Solver(std::move(a), given);
+      }))
+      .def("solve", &solve)
+      .def("posterior", &posterior);
+  module.def("thread_count", [](int threads) {
+    const detail::ThreadScope scope(threads);
+    return detail::thread_count();
+  });
+}
+
+}  // namespace pyias::python

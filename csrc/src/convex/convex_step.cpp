@@ -1,0 +1,63 @@
+#include "convex/convex_step.hpp"
+
+#include <cmath>
+
+namespace pyias::detail {
+
+bool overdetermined(const Setup& setup) { return 4 * setup.coefficients > 5 * setup.n + 8; }
+
+ConvexStep::ConvexStep(Problem& problem, const Goal& goal)
+    : problem_(problem), goal_(goal), candidate_(problem.setup) {}
+
+void ConvexStep::start(const Law& law, const Point& point) {
+  // Below this size a Newton step costs little more than a round of first-order steps.
+  constexpr std::size_t kLeastForSplitting = 2500;
+  const Setup& setup = problem_.setup;
+  route_.reset();
+  on_newton_ = false;
+  if (law.r == 1 && setup.transform->selects() && (setup.groups.trivial() || !setup.box.present)) {
+    route_ = working_set_route(problem_, law, goal_, point);
+  } else if (law.r == 1 && overdetermined(setup) && setup.n >= kLeastForSplitting) {
+    route_ = splitting_route(problem_, law, goal_, point);
+  } else {
+    route_ = newton_route(problem_, law, goal_, point, {}, 1);
+    on_newton_ = true;
+  }
+}
+
+Progress ConvexStep::step(const Law& law, Point& point) {
+  if (!route_) start(law, point);
+  const Route::Report report = route_->advance(candidate_);
+  Progress progress{report.inner_steps, report.optimality, true, report.exhausted && on_newton_};
+
+  const double objective = problem_.objective(law, candidate_);
+  if (objective <= best_ + 2e-14 * std::abs(best_)) {
+    best_ = objective;
+    point.x = candidate_.x;
+    point.ax = candidate_.ax;
+    point.y = candidate_.y;
+  } else if (on_newton_ && progress.optimality <= goal_.tol && !report.exhausted &&
+             ++passed_over_ < 5) {
+    // The point that is shown is lower, but it is not the one whose gradient was measured.
+    progress.optimality = 2 * goal_.tol;
+  }
+
+  if (report.exhausted && !on_newton_ && progress.optimality > goal_.tol) {
+    Vector dual = route_->take_dual();
+    route_.reset();
+    route_ = newton_route(problem_, law, goal_, point, std::move(dual), report.gap);
+    on_newton_ = true;
+  }
+  return progress;
+}
+
+void ConvexStep::minimise(const Law& law, Point& point, int max_steps) {
+  if (!route_ || !route_->retarget(law, goal_)) start(law, point);
+  best_ = kInfinity;
+  for (int k = 0; k < max_steps; ++k) {
+    const Progress progress = step(law, point);
+    if (progress.optimality <= goal_.tol || progress.stalled) break;
+  }
+}
+
+}  // namespace pyias::detail

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <memory>
+
+#include "convex/route.hpp"
+#include "steps/x_step.hpp"
+
+namespace pyias::detail {
+
+/// The accelerated x step of a convex stage. It picks a route, and shows the loop only those
+/// iterates that lower the objective.
+class ConvexStep final : public XStep {
+ public:
+  ConvexStep(Problem& problem, const Goal& goal);
+
+  Progress step(const Law& law, Point& point) override;
+  /// Moves `point` to the minimiser for `law`, which may differ from call to call.
+  void minimise(const Law& law, Point& point, int max_steps);
+
+ private:
+  void start(const Law& law, const Point& point);
+
+  Problem& problem_;
+  Goal goal_;
+  std::unique_ptr<Route> route_;
+  bool on_newton_ = false;
+  Point candidate_;
+  double best_ = kInfinity;
+  int passed_over_ = 0;
+};
+
+/// Whether L has cycles: more coefficients than x has freedom, as on an image.
+bool overdetermined(const Setup& setup);
+
+}  // namespace pyias::detail

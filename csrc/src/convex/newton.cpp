@@ -1,0 +1,267 @@
+// With θ eliminated, the penalty has gradient p = y/θ(y). Newton's method on y = θ(y) p, with p a
+// variable of its own, converges from much farther away than on the gradient alone. And η is the
+// parameter of a logarithmic barrier on p, so raising it to μ and lowering μ follows a central
+// path; the bounds' barrier shares that μ.
+#include <algorithm>
+#include <cmath>
+
+#include "convex/barrier.hpp"
+#include "convex/route.hpp"
+#include "kernels/vector.hpp"
+#include "steps/hessian.hpp"
+
+namespace pyias::detail {
+namespace {
+
+class Newton final : public Route {
+ public:
+  Newton(Problem& problem, const Law& law, const Goal& goal, const Point& start, Vector dual,
+         double gap)
+      : problem_(problem),
+        setup_(problem.setup),
+        law_(law),
+        smoothed_(law),
+        goal_(goal),
+        hessian_(problem),
+        barrier_(setup_.box, setup_.n),
+        point_(start),
+        dual_(std::move(dual)),
+        gradient_(setup_.n),
+        step_(setup_.n),
+        pull_(setup_.n),
+        force_(setup_.coefficients),
+        curvature_(problem.column_norms()) {
+    dual_.resize(setup_.coefficients);
+    if (setup_.box.present) hessian_.shift.resize(setup_.n);
+    if (!setup_.groups.trivial()) hessian_.axis = hessian_.tilt = force_;
+    const double largest = *std::max_element(curvature_.begin(), curvature_.end());
+    for (double& value : curvature_) {
+      if (value == 0) value = largest > 0 ? largest : 1 / law.scale.max();
+    }
+
+    reference_ = gap_reference(problem, law, problem.objective(law, point_));
+    const double terms = double(std::max<std::size_t>(1, law.size + barrier_.count()));
+    mu_ = std::max(std::max(gap, 0.1 * std::min(goal.tol, 1e-3)) * reference_ / terms, 1e-200);
+    set_smoothing();
+    problem.gradient(point_.ax, data_gradient_ = gradient_);
+    if (barrier_.count() == 0) return;
+    add_pull(dual_, data_gradient_, gradient_);
+    barrier_.enter(mu_, gradient_, curvature_, point_.x);
+    problem.refresh(point_);
+    problem.gradient(point_.ax, data_gradient_);
+  }
+
+  Report advance(Point& candidate) override {
+    const double objective = problem_.objective(smoothed_, point_);
+    linearise();
+    hessian_.prepare();
+    combine(setup_.n, -1, gradient_.data(), 0, gradient_.data(), pull_.data());
+    const Hessian::Solved solved = hessian_.solve(pull_, step_, {reduction_, 0, max_steps_});
+    // A solve that was cut short says little about the distance left.
+    const double decrement = solved.energy * (solved.finished ? 1 : 100);
+    if (!solved.finished) max_steps_ = std::min(2 * max_steps_, 20000);
+
+    const double length = search(objective, solved.energy, candidate);
+    update_dual();
+    if (length > 0) {
+      barrier_.update(mu_, point_.x, step_, candidate.x);
+      std::swap(point_, candidate);
+      problem_.gradient(point_.ax, data_gradient_);
+    }
+    reference_ = gap_reference(problem_, smoothed_, problem_.objective(smoothed_, point_));
+
+    const double gap = (path_gap() + decrement) / reference_;
+    Report report{solved.steps, gap > kLeastGap ? gap : 0};
+    candidate = point_;
+    if (report.optimality <= goal_.tol) {
+      const bool snapped = snap(candidate);
+      if (goal_.stationary || snapped) {
+        report.optimality = std::max(report.optimality, verify(candidate, snapped, gap));
+      }
+      idle_ = report.optimality < 0.7 * closest_ ? 0 : idle_ + 1;
+      closest_ = std::min(closest_, report.optimality);
+    } else {
+      idle_ = length > 0 ? 0 : idle_ + 3;
+    }
+    report.exhausted = idle_ > 20;
+
+    const double centred = mu_ * double(path_terms());
+    if (decrement <= centred || decrement < 1e-15 * reference_ || length == 0) {
+      mu_ *= length < 1 ? 0.3 : (decrement < 0.1 * centred ? 0.04 : 0.15);
+      mu_ = std::max(mu_, 1e-32 * reference_);
+      set_smoothing();
+    }
+    reduction_ = path_gap() > 1e-3 * goal_.tol * reference_ && gap > goal_.tol
+                     ? 0.1
+                     : std::clamp(std::sqrt(decrement / reference_), 1e-3, 0.05);
+    return report;
+  }
+
+ private:
+  /// Rounding hides a relative gap below this.
+  static constexpr double kLeastGap = 1e-11;
+
+  void set_smoothing() {
+    const double least = 1e-12 * reference_ / double(std::max<std::size_t>(1, law_.size));
+    smoothing_ = law_.eta.min() > 0 ? mu_ : std::max(mu_, least);
+    smoothed_.eta = Field::map([this](double eta) { return std::max(eta, smoothing_); }, law_.eta);
+  }
+
+  std::size_t path_terms() const {
+    return barrier_.count() + (smoothing_ > law_.eta.min() ? law_.size : 0);
+  }
+
+  /// A bound on how far the objective on the path lies above its minimum.
+  double path_gap() const {
+    return mu_ * double(barrier_.count()) +
+           std::max(0.0, smoothing_ - law_.eta.min()) * double(law_.size);
+  }
+
+  /// out = base + Lᵀp
+  void add_pull(const Vector& p, const Vector& base, Vector& out) {
+    setup_.transform->apply_transpose(p.data(), pull_.data());
+    combine(setup_.n, 1, base.data(), 1, pull_.data(), out.data());
+  }
+
+  /// Sets the gradient, and the curvature (I − κ θ p yᵀ/‖y‖²)/θ, symmetrised, of each group.
+  void linearise() {
+    const double r = law_.r;
+    const Vector& y = point_.y;
+    setup_.groups.for_each([&](std::size_t g, auto members) {
+      const double theta = point_.theta[g], weight = 1 / theta;
+      double y2 = 0, p2 = 0;
+      for (std::size_t i : members) y2 += y[i] * y[i], p2 += dual_[i] * dual_[i];
+      // κ = d log θ / d log ‖y‖ and 1 − κ, from the equation for θ.
+      const double core = 2 * r * smoothed_.eta[g] * theta, inverse = 1 / (core + (r + 1) * y2);
+      const double kappa = 2 * y2 * inverse, rest = (core + (r - 1) * y2) * inverse;
+      // Shrink p so that the curvature stays above a part of the true one.
+      const double norm = std::sqrt(y2), strain = 2 * norm * inverse * theta * std::sqrt(p2);
+      const double limit = kappa + 0.9 * rest, shrink = strain > limit ? limit / strain : 1;
+      for (std::size_t i : members) {
+        const double tilt = shrink * dual_[i] * norm * inverse, axis = norm > 0 ? y[i] / norm : 0;
+        force_[i] = weight * y[i];
+        if (setup_.groups.trivial()) {
+          hessian_.weights[i] = std::max(weight - 2 * axis * tilt, 0.1 * rest * weight);
+        } else {
+          hessian_.weights[i] = weight * (1 + 1e-14);
+          hessian_.axis[i] = axis;
+          hessian_.tilt[i] = tilt;
+        }
+      }
+    });
+    add_pull(force_, data_gradient_, gradient_);
+    barrier_.linearise(mu_, point_.x, gradient_, hessian_.shift);
+  }
+
+  /// Backtracks on the barrier objective, leaving the new point in `trial`. Zero if none is lower.
+  double search(double objective, double decrement, Point& trial) {
+    const double rounding =
+        1e-14 * (std::abs(objective) + std::sqrt(problem_.data_energy * reference_));
+    for (double length = 1; length > 1e-7; length *= length > 0.2 ? 0.5 : 0.25) {
+      const double rise = barrier_.move(mu_, point_.x, length, step_, trial.x);
+      problem_.refresh(trial);
+      const double change = problem_.objective(smoothed_, trial) - objective + rise;
+      if (change <= rounding - 1e-3 * length * decrement) return length;
+    }
+    return 0;
+  }
+
+  /// p = y/θ + P L step
+  void update_dual() {
+    setup_.transform->apply(step_.data(), dual_.data());
+    hessian_.apply_prior(dual_);
+    combine(dual_.size(), 1, dual_.data(), 1, force_.data(), dual_.data());
+  }
+
+  bool has_kink() const { return law_.r == 1 && law_.eta.min() == 0; }
+
+  /// Leaves the path: onto the bounds, and to exact zeros where the penalty has a kink.
+  bool snap(Point& candidate) {
+    const bool selects = setup_.transform->selects(), zeros = selects && has_kink();
+    if (barrier_.count() == 0 && !zeros) return false;
+    pull_ = curvature_;
+    for (std::size_t i = 0; selects && !zeros && i < setup_.coefficients; ++i) {
+      pull_[setup_.unknown_of[i]] += hessian_.weights[i];
+    }
+    barrier_.snap(pull_, candidate.x);
+    if (zeros) {
+      setup_.groups.for_each([&](std::size_t g, auto members) {
+        double stiffness = 0, weight = 0;
+        for (std::size_t i : members) stiffness += curvature_[setup_.unknown_of[i]];
+        for (std::size_t i : members) weight = std::max(weight, point_.y[i] * point_.y[i]);
+        // On the path, y a is about μ in the background and 1/μ times that in the support.
+        if (law_.eta[g] > 0 || weight * stiffness > smoothing_) return;
+        for (std::size_t i : members) candidate.x[setup_.unknown_of[i]] = 0;
+      });
+      setup_.box.clip(candidate.x);
+    }
+    problem_.refresh(candidate);
+    return true;
+  }
+
+  /// The candidate's own gap and, if the goal asks for it, its relative projected gradient.
+  double verify(Point& candidate, bool snapped, double gap) {
+    const double on_path = problem_.objective(law_, point_);
+    const double objective = problem_.objective(law_, candidate);
+    gap += std::max(0.0, objective - on_path) / reference_;
+    if (gap <= kLeastGap) gap = 0;
+    if (!goal_.stationary) return gap;
+
+    // Where η is 0, or lost in the rounding of y, the dual variable stands in for y/θ.
+    setup_.groups.for_each([&](std::size_t g, auto members) {
+      const double theta = candidate.theta[g];
+      const bool exact = law_.eta[g] > 0 || (theta > 0 && setup_.transform->selects());
+      double square = 0;
+      for (std::size_t i : members) square += dual_[i] * dual_[i];
+      const double excess = law_.r == 1 ? square * law_.scale[g] / 2 : 0;
+      const double shrink = excess > 1 ? 1 / std::sqrt(excess) : 1;
+      for (std::size_t i : members) force_[i] = exact ? candidate.y[i] / theta : shrink * dual_[i];
+    });
+    if (snapped) problem_.gradient(candidate.ax, step_);
+    const Vector& data_part = snapped ? step_ : data_gradient_;
+    add_pull(force_, data_part, gradient_);
+    double residual = 0, size = 0;
+    for (std::size_t j = 0; j < setup_.n; ++j) {
+      const double left = setup_.box.unblocked(j, candidate.x[j], gradient_[j]);
+      residual += left * left / curvature_[j];
+      size += pull_[j] * pull_[j] / curvature_[j];
+    }
+    const double excess = std::sqrt(residual) - gradient_rounding(candidate);
+    return std::max(gap, excess > 0 ? excess / std::sqrt(std::max(size, residual)) : 0);
+  }
+
+  /// The scaled norm of the error that rounding x and b leaves in the gradient.
+  double gradient_rounding(const Point& candidate) {
+    for (std::size_t j = 0; j < setup_.n; ++j) step_[j] = std::abs(candidate.x[j]);
+    setup_.transform->apply_abs(step_.data(), force_.data());
+    multiply(force_.size(), hessian_.weights.data(), force_.data(), force_.data());
+    setup_.transform->apply_abs_transpose(force_.data(), pull_.data());
+    double square = double(setup_.n) * problem_.data_energy;
+    for (std::size_t j = 0; j < setup_.n; ++j) {
+      const double prior = law_.eta.min() > 0 ? pull_[j] * pull_[j] / curvature_[j] : 0;
+      square += prior + double(setup_.n) * curvature_[j] * step_[j] * step_[j];
+    }
+    return 1e-15 * std::sqrt(square);
+  }
+
+  Problem& problem_;
+  const Setup& setup_;
+  Law law_, smoothed_;
+  Goal goal_;
+  Hessian hessian_;
+  Barrier barrier_;
+  Point point_;
+  /// `force_` is y/θ, and `curvature_` the squared column norms with no zero among them.
+  Vector dual_, data_gradient_, gradient_, step_, pull_, force_, curvature_;
+  double mu_ = 0, smoothing_ = 0, reference_ = 0, reduction_ = 0.1, closest_ = kInfinity;
+  int max_steps_ = 200, idle_ = 0;
+};
+
+}  // namespace
+
+std::unique_ptr<Route> newton_route(Problem& problem, const Law& law, const Goal& goal,
+                                    const Point& start, Vector dual, double gap) {
+  return std::make_unique<Newton>(problem, law, goal, start, std::move(dual), gap);
+}
+
+}  // namespace pyias::detail

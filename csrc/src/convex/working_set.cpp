@@ -1,0 +1,186 @@
+// With r = 1 and η = 0 the objective is the Lasso's, and most of x stays at zero. Each round takes
+// one gradient, adds the columns that violate optimality most, and solves on those alone. For
+// η > 0 that answer is the start that Newton's method needs.
+#include <algorithm>
+#include <cmath>
+
+#include "convex/dense_lasso.hpp"
+#include "convex/route.hpp"
+#include "kernels/vector.hpp"
+#include "steps/hessian.hpp"
+
+namespace pyias::detail {
+namespace {
+
+class WorkingSet final : public Route {
+ public:
+  WorkingSet(Problem& problem, const Law& law, const Goal& goal, const Point& start)
+      : problem_(problem),
+        setup_(problem.setup),
+        smooth_(law.eta.max() > 0),
+        tol_(smooth_ ? std::clamp(goal.tol, 1e-3, 1e-2) : goal.tol),
+        slope_(law.slope()),
+        x_(setup_.n),
+        ax_(setup_.m),
+        gradient_(setup_.n),
+        rounding_(2e-15 * std::sqrt(problem.data_energy)) {
+    const NullSpace& null = setup_.null_space();
+    unpenalised_ = null.indices;
+    const Vector& norms = problem.column_norms();
+    for (std::size_t g = 0; g < law.size; ++g) {
+      setup_.groups.visit(g, [&](std::size_t, auto members) {
+        // Of a warm start, keep the support; a smooth law's background would fill the set.
+        double square = 0;
+        for (std::size_t i : members) square += start.y[i] * start.y[i];
+        const bool kept = square * slope_[g] * slope_[g] > 1;
+        for (std::size_t i : members) {
+          const std::size_t j = setup_.unknown_of[i];
+          x_[j] = kept ? start.y[i] : 0;
+          strongest_ = std::max(strongest_, norms[j] / (slope_[g] * slope_[g]));
+        }
+      });
+    }
+    if (std::size_t(std::count(x_.begin(), x_.end(), 0.0)) + setup_.observed < setup_.n) {
+      std::fill(x_.begin(), x_.end(), 0.0);
+    }
+    setup_.box.clip(x_);
+    survey(std::all_of(x_.begin(), x_.end(), [](double value) { return value == 0; }));
+  }
+
+  Report advance(Point& candidate) override {
+    Report report;
+    const double before = worst_;
+    if (worst_ > tol_) {
+      report.exhausted = !choose_columns();
+      if (!report.exhausted) report.inner_steps = solve_on_columns();
+    }
+    candidate.x = x_;
+    candidate.ax = ax_;
+    setup_.transform->apply(x_.data(), candidate.y.data());
+
+    setbacks_ += worst_ > 0.9 * before;
+    const bool done = worst_ <= tol_;
+    report.exhausted |= done || setbacks_ > 12;
+    report.optimality = smooth_ ? std::max(worst_, 1.0) : worst_;
+    report.gap = done ? 0 : std::min(1.0, worst_);
+    return report;
+  }
+
+  Vector take_dual() override {
+    Vector dual(setup_.coefficients);
+    for (std::size_t i = 0; i < dual.size(); ++i) dual[i] = -gradient_[setup_.unknown_of[i]];
+    return dual;
+  }
+
+ private:
+  /// Blocks are the groups, and then each unpenalised unknown. Appends the block's unknowns.
+  LassoBlock describe(std::size_t block, std::vector<std::size_t>& columns) const {
+    const std::size_t begin = columns.size(), groups = setup_.groups.count();
+    if (block < groups) {
+      setup_.groups.visit(block, [&](std::size_t, auto members) {
+        for (std::size_t i : members) columns.push_back(setup_.unknown_of[i]);
+      });
+    } else {
+      columns.push_back(unpenalised_[block - groups]);
+    }
+    const Vector& norms = problem_.column_norms();
+    double square = 0;
+    for (std::size_t c = begin; c < columns.size(); ++c) square += norms[columns[c]];
+    const std::size_t j = columns[begin];
+    const double slope = block < groups ? slope_[block] : 0, norm = std::sqrt(square);
+    const double unit = slope > 0 ? slope : norm / std::sqrt(std::max(strongest_, 1.0));
+    return {begin,
+            columns.size() - begin,
+            slope,
+            setup_.box.low[j],
+            setup_.box.high[j],
+            rounding_ * norm,
+            unit};
+  }
+
+  /// Takes the gradient, and sorts the blocks into those in use and those that ask to be.
+  void survey(bool at_zero) {
+    const Vector& projected = problem_.projected_data();
+    if (!at_zero) problem_.normal(x_, ax_, gradient_);
+    combine(setup_.n, at_zero ? 0 : 1, gradient_.data(), -1, projected.data(), gradient_.data());
+    chosen_.clear();
+    waiting_.clear();
+    worst_ = 0;
+    const bool plain = setup_.identity() && setup_.groups.trivial() && !setup_.box.present;
+    for (std::size_t b = 0; b < setup_.groups.count() + unpenalised_.size(); ++b) {
+      if (plain && x_[b] == 0 && std::abs(gradient_[b]) <= slope_[b]) continue;
+      columns_.clear();
+      const LassoBlock block = describe(b, columns_);
+      gather();
+      const double violation = block.violation(lasso_.x.data(), lasso_.gradient.data());
+      worst_ = std::max(worst_, violation);
+      const auto in_use = [&](double v) { return v != 0 && v > block.low && v < block.high; };
+      if (std::any_of(lasso_.x.begin(), lasso_.x.end(), in_use)) {
+        chosen_.push_back(b);
+      } else if (violation > 0) {
+        waiting_.emplace_back(-violation, b);
+      }
+    }
+  }
+
+  void gather() {
+    lasso_.x.resize(columns_.size());
+    lasso_.gradient.resize(columns_.size());
+    for (std::size_t c = 0; c < columns_.size(); ++c) {
+      lasso_.x[c] = x_[columns_[c]];
+      lasso_.gradient[c] = gradient_[columns_[c]];
+    }
+  }
+
+  /// False if the set has outgrown dense algebra.
+  bool choose_columns() {
+    const std::size_t capacity = problem_.grams.capacity(), in_use = chosen_.size();
+    if (in_use > capacity || waiting_.size() > 50 * capacity) return false;
+    const std::size_t wanted =
+        std::max<std::size_t>(in_use, std::clamp<std::size_t>(setup_.m / 6, 10, 200));
+    const std::size_t added = std::min(waiting_.size(), wanted);
+    complete_ = added == waiting_.size();
+    std::nth_element(waiting_.begin(), waiting_.begin() + added, waiting_.end());
+    for (std::size_t i = 0; i < added; ++i) chosen_.push_back(waiting_[i].second);
+    std::sort(chosen_.begin(), chosen_.end());
+
+    columns_.clear();
+    lasso_.blocks.clear();
+    for (std::size_t b : chosen_) lasso_.blocks.push_back(describe(b, columns_));
+    if (columns_.size() > capacity) return false;
+    const double cost = problem_.grams.cost(columns_) + 3 * DenseFactor::cost(in_use);
+    return cost < 1000 * iteration_cost(setup_) + 1e7;
+  }
+
+  int solve_on_columns() {
+    problem_.grams.extract(columns_, problem_.gain, lasso_.gram);
+    gather();
+    // While columns still wait, accuracy on these is wasted.
+    const int sweeps = lasso_.solve(std::max(0.3 * tol_, (complete_ ? 1e-3 : 0.03) * worst_));
+    for (std::size_t c = 0; c < columns_.size(); ++c) x_[columns_[c]] = lasso_.x[c];
+    survey(false);
+    return sweeps;
+  }
+
+  Problem& problem_;
+  const Setup& setup_;
+  bool smooth_, complete_ = false;
+  double tol_;
+  Field slope_;
+  Vector x_, ax_, gradient_;
+  /// `strongest_` is the largest squared ratio of a column's norm to its slope.
+  double rounding_, strongest_ = 0, worst_ = 0;
+  int setbacks_ = 0;
+  std::vector<std::size_t> unpenalised_, chosen_, columns_;
+  std::vector<std::pair<double, std::size_t>> waiting_;
+  DenseLasso lasso_;
+};
+
+}  // namespace
+
+std::unique_ptr<Route> working_set_route(Problem& problem, const Law& law, const Goal& goal,
+                                         const Point& start) {
+  return std::make_unique<WorkingSet>(problem, law, goal, start);
+}
+
+}  // namespace pyias::detail

@@ -1,0 +1,42 @@
+// The hypermodel seam: a generalized gamma law with every parameter known.
+#pragma once
+
+#include <cstddef>
+
+#include "hypermodel/field.hpp"
+#include "kernels/theta.hpp"
+#include "pyias/model.hpp"
+
+namespace pyias::detail {
+
+/// `y` holds a coefficient or a norm for each of `size` groups.
+struct Law {
+  std::size_t size = 0;
+  double r = 1;
+  Field eta, scale;
+
+  bool convex() const { return r >= 1; }
+  void theta(const double* y, double* out) const;
+  /// The penalty with θ eliminated, given the θ of theta(). `share` flags the groups to count.
+  double penalty(const double* y, const double* theta, const double* share = nullptr) const;
+  /// The penalty at y = 0, its least value.
+  double least_penalty() const;
+  /// θ at y = 0.
+  Field theta0() const;
+  /// λ = √(2/ϑ): for r = 1, the penalty tends to λ|y|.
+  Field slope() const;
+  /// The |y| below which the penalty is convex, for r < 1.
+  Field convexity_radius() const;
+  /// The scale at which this law has the θ(0) of `first`.
+  Field matched_scale(const Law& first) const;
+
+ private:
+  LawView view() const { return {r, eta.view(), scale.view()}; }
+};
+
+/// The law of `model` for `count` groups of the given sizes, checked. What is automatic in
+/// `model` is left at a valid placeholder. `name` is for messages.
+Law make_law(const Hypermodel& model, std::size_t count, const Field& group_sizes,
+             const char* name);
+
+}  // namespace pyias::detail

@@ -1,0 +1,78 @@
+#include "pyias/model.hpp"
+
+#include <cmath>
+#include <utility>
+
+#include "hypermodel/law.hpp"
+#include "runtime/errors.hpp"
+
+namespace pyias {
+namespace {
+
+Hypermodel hypermodel(double r, std::optional<double> eta, std::vector<double> scale) {
+  return {r, eta, std::nullopt, std::move(scale), std::nullopt};
+}
+
+void check_hybrid(const Hypermodel& first, const Hypermodel& second) {
+  if (!(first.r >= 1)) detail::reject("first has r = ", first.r, "; it must be convex, r >= 1");
+  if (!(second.r < 1)) detail::reject("second has r = ", second.r, "; it must be greedy, r < 1");
+}
+
+}  // namespace
+
+Hypermodel gamma_model(std::optional<double> eta, std::vector<double> scale) {
+  return hypermodel(1, eta, std::move(scale));
+}
+
+Hypermodel inverse_gamma_model(std::optional<double> eta, std::vector<double> scale) {
+  return hypermodel(-1, eta, std::move(scale));
+}
+
+Hypermodel lp_model(double p, std::vector<double> scale) {
+  if (!(p > 0 && p < 2)) detail::reject("p = ", p, "; it must lie between 0 and 2");
+  return hypermodel(p / (2 - p), 0.0, std::move(scale));
+}
+
+std::vector<double> variances(const Hypermodel& model, Span<const double> y) {
+  const detail::Law law = detail::make_law(model, y.size(), 1, "the model");
+  if (model.scale.empty() || !(model.eta || model.beta)) {
+    detail::reject("theta needs a model with its scale and eta; take them from a result's model");
+  }
+  std::vector<double> theta(y.size());
+  law.theta(y.data(), theta.data());
+  for (std::size_t i = 0; i < y.size(); ++i) {
+    if (!(std::abs(y[i]) <= 1e150)) detail::reject("y[", i, "] = ", y[i], " is not within ±1e150");
+  }
+  return theta;
+}
+
+Model single(Hypermodel model) {
+  Model stages(1);
+  stages[0].model = std::move(model);
+  return stages;
+}
+
+Model local_hybrid(Hypermodel first, Hypermodel second, bool project) {
+  check_hybrid(first, second);
+  Model stages = single(std::move(first));
+  stages[0].local = std::move(second);
+  stages[0].project = project;
+  return stages;
+}
+
+Model global_hybrid(Hypermodel first, Hypermodel second, std::optional<int> switch_at) {
+  check_hybrid(first, second);
+  Model stages(2);
+  stages[0].model = std::move(first);
+  stages[0].iterations = switch_at;
+  stages[1].model = std::move(second);
+  return stages;
+}
+
+Model annealed_hybrid(Hypermodel first, Hypermodel second) {
+  Model stages = global_hybrid(std::move(first), std::move(second), std::nullopt);
+  stages[1].anneal = true;
+  return stages;
+}
+
+}  // namespace pyias

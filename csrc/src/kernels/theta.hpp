@@ -1,0 +1,32 @@
+// The θ step and the penalty, on the indices [begin, end). `y` holds coefficients or group norms.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "kernels/dispatch.hpp"
+#include "kernels/field.hpp"
+
+namespace pyias::detail {
+
+struct LawView {
+  double r;
+  FieldView eta, scale;
+};
+
+struct ThetaKernels {
+  void (*theta)(std::size_t begin, std::size_t end, const LawView& law, const double* y,
+                double* theta);
+  /// Σ share (y²/2θ − η log ξ + ξʳ), where θ is the law's for y. A null `share` is all ones.
+  double (*penalty)(std::size_t begin, std::size_t end, const LawView& law, const double* y,
+                    const double* theta, const double* share);
+  /// weights = 1 / max(θ, floor · scale)
+  void (*invert)(std::size_t begin, std::size_t end, const double* theta, double floor,
+                 FieldView scale, double* weights);
+  /// Sets bit i of `bits` if |y| < radius, and counts them. `begin` is a multiple of 8.
+  std::size_t (*inside)(std::size_t begin, std::size_t end, const double* y, FieldView radius,
+                        std::uint8_t* bits);
+};
+PYIAS_DECLARE_KERNELS(ThetaKernels, theta_kernels);
+
+}  // namespace pyias::detail

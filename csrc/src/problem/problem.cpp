@@ -1,0 +1,98 @@
+#include "problem/problem.hpp"
+
+#include <cmath>
+
+#include "kernels/iteration.hpp"
+#include "kernels/threaded.hpp"
+#include "kernels/vector.hpp"
+#include "runtime/errors.hpp"
+#include "runtime/interrupt.hpp"
+
+namespace pyias::detail {
+namespace {
+
+Vector scaled(double factor, Vector values) {
+  for (double& value : values) value *= factor;
+  return values;
+}
+
+}  // namespace
+
+double squared_distance(std::size_t n, const double* weights, const double* a, const double* b) {
+  return threaded(iteration_kernels().distance, n, weights, a, b);
+}
+
+Vector prepare_data(const Setup& setup, Span<const double> b) {
+  if (b.size() != setup.m) reject("b has ", b.size(), " values, but A has ", setup.m, " rows");
+  Vector data(b.begin(), b.end());
+  for (std::size_t i = 0; i < setup.m; ++i) {
+    if (!setup.mask.empty() && setup.mask[i]) data[i] = 0;
+    if (!(std::abs(data[i]) <= 1e100)) {
+      reject("b[", i, "] = ", b[i], "; data must be finite and within ±1e100, or else masked");
+    }
+  }
+  if (setup.whitener) setup.whitener->apply(Vector(data).data(), data.data());
+  return data;
+}
+
+Problem::Problem(const Setup& given, Vector data, double level)
+    : setup(given),
+      b(std::move(data)),
+      gain(1 / (level * level)),
+      weights(setup.row_weights.empty() ? Vector(setup.m, gain) : scaled(gain, setup.row_weights)),
+      data_energy(squared_distance(setup.m, weights.data(), b.data(), nullptr)),
+      grams(setup),
+      scratch_(setup.map->scratch_size()),
+      residual_(setup.m) {}
+
+void Problem::forward(const Vector& x, Vector& ax) {
+  poll_interrupt();
+  setup.map->forward(x.data(), ax.data(), scratch_.data());
+}
+
+void Problem::normal(const Vector& x, Vector& ax, Vector& out) {
+  poll_interrupt();
+  setup.map->normal(x.data(), weights.data(), ax.data(), out.data(), scratch_.data());
+}
+
+void Problem::adjoint(const Vector& v, Vector& out) {
+  poll_interrupt();
+  setup.map->adjoint(v.data(), out.data(), scratch_.data());
+}
+
+void Problem::gradient(const Vector& ax, Vector& out) {
+  threaded(iteration_kernels().weighted_difference, setup.m, weights.data(), ax.data(), b.data(),
+           residual_.data());
+  adjoint(residual_, out);
+}
+
+double Problem::misfit(const Vector& ax) const {
+  return squared_distance(setup.m, weights.data(), ax.data(), b.data());
+}
+
+const Vector& Problem::projected_data() {
+  if (projected_data_.empty()) {
+    projected_data_.resize(setup.n);
+    multiply(setup.m, weights.data(), b.data(), residual_.data());
+    adjoint(residual_, projected_data_);
+  }
+  return projected_data_;
+}
+
+const Vector& Problem::column_norms() {
+  if (column_norms_.empty()) column_norms_ = scaled(gain, setup.column_norms());
+  return column_norms_;
+}
+
+void Problem::refresh(Point& point) {
+  forward(point.x, point.ax);
+  setup.transform->apply(point.x.data(), point.y.data());
+}
+
+double Problem::objective(const Law& law, Point& point) {
+  const double* sizes = norms(point.y);
+  law.theta(sizes, point.theta.data());
+  return 0.5 * misfit(point.ax) + law.penalty(sizes, point.theta.data());
+}
+
+}  // namespace pyias::detail

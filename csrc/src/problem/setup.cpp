@@ -1,0 +1,198 @@
+#include "problem/setup.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "kernels/vector.hpp"
+#include "runtime/errors.hpp"
+#include "runtime/interrupt.hpp"
+#include "runtime/memory.hpp"
+#include "runtime/random.hpp"
+
+namespace pyias::detail {
+namespace {
+
+void require_working_memory(std::size_t m, std::size_t n, std::size_t coefficients) {
+  // The vectors that the hungriest route holds at once. Factors make their own request.
+  const double values = 7.0 * double(m) + 18.0 * double(n) + 14.0 * double(coefficients);
+  require_memory(8 * values, "this problem",
+                 "solve it in tiles or on a coarser grid, or raise memory_limit");
+}
+
+/// The covariance with the masked data cut loose from the rest.
+std::vector<double> decoupled(std::vector<double> covariance, Span<const std::uint8_t> mask,
+                              std::size_t m) {
+  for (std::size_t i = 0; i < mask.size(); ++i) {
+    if (mask[i] != mask[i % m]) reject("noise_cov needs the same mask in every frame of b");
+    if (i >= m || !mask[i]) continue;
+    for (std::size_t j = 0; j < m; ++j) {
+      if (j != i) covariance[i * m + j] = covariance[j * m + i] = 0;
+    }
+  }
+  return covariance;
+}
+
+}  // namespace
+
+Setup::Setup(const MapPtr& a, const MapPtr& given_dictionary, const Options& options,
+             Span<const std::uint8_t> given_mask, std::size_t frames)
+    : map(a),
+      dictionary(given_dictionary),
+      mask(given_mask.begin(), given_mask.end()),
+      frames_(frames),
+      channels_(options.sparsity.channels) {
+  const Sparsity& sparsity = options.sparsity;
+  const bool bounded = !options.low.empty() || !options.high.empty();
+  if (frames == 0) reject("frames = 0; there must be at least one");
+  if (a->rows() == 0 || a->cols() == 0) {
+    reject("A is ", a->rows(), " x ", a->cols(), "; it needs at least one row and one column");
+  }
+  if (dictionary) {
+    if (sparsity.transform) reject("sparsity has both a dictionary and a transform; give one");
+    if (bounded) reject("bounds cannot be combined with a Dictionary: x = W y is not the unknown");
+    if (dictionary->rows() != a->cols() || dictionary->cols() == 0) {
+      reject("the dictionary W is ", dictionary->rows(), " x ", dictionary->cols(),
+             "; it needs a row for each of the ", a->cols(), " columns of A, and a column");
+    }
+    map = compose(map, dictionary);
+  }
+  m = observed = checked_product(map->rows(), frames, "b");
+  n = checked_product(map->cols(), frames, "x");
+  require_working_memory(m, n, n);
+
+  set_sparsity(sparsity);
+  set_noise(options);
+  if (bounded && sparsity.channels > 1) {
+    reject("bounds cannot be combined with a complex x, or one of several channels");
+  }
+  box = Box(options.low, options.high, n / frames, frames, transform->fixed());
+  if (whitener) map = compose(whitener, map);
+  if (frames == 1) return;
+  map = repeat(map, frames, sparsity.channels);
+  if (whitener) whitener = repeat(whitener, frames, m / frames);
+  if (dictionary) dictionary = repeat(dictionary, frames, sparsity.channels);
+}
+
+void Setup::set_sparsity(const Sparsity& sparsity) {
+  if (sparsity.channels == 0 || map->cols() % sparsity.channels != 0) {
+    reject("sparsity has ", sparsity.channels, " channels; that must divide ", map->cols());
+  }
+  const std::size_t unknowns = map->cols() / sparsity.channels;
+  std::vector<std::size_t> skipped = sparsity.unpenalized;
+  std::sort(skipped.begin(), skipped.end());
+  skipped.erase(std::unique(skipped.begin(), skipped.end()), skipped.end());
+  if (!skipped.empty() && skipped.back() >= unknowns) {
+    reject("unpenalized names column ", skipped.back(), ", but there are only ", unknowns);
+  }
+  const std::size_t penalised = unknowns - skipped.size();
+  if (penalised == 0) reject("unpenalized names all ", unknowns, " columns; one must be left");
+
+  transform = sparsity.transform ? sparsity.transform : identity_transform(penalised);
+  if (transform->unknowns() != penalised) {
+    reject("sparsity is for ", transform->unknowns(), " unknowns, but A has ", penalised,
+           skipped.empty() ? " columns" : " penalised columns");
+  }
+  const std::size_t channels = channels_ * frames_, each = transform->coefficients();
+  coefficients = checked_product(each, channels, "the vector of coefficients");
+  require_working_memory(m, n, coefficients);
+  groups = Groups(sparsity.groups, each, channels);
+  if (!skipped.empty()) transform = skip_unknowns(transform, std::move(skipped));
+  if (channels > 1) transform = per_channel(transform, channels);
+
+  if (!transform->selects()) return;
+  Vector index(n), chosen(coefficients);
+  std::iota(index.begin(), index.end(), 0.0);
+  transform->apply(index.data(), chosen.data());
+  unknown_of.assign(chosen.begin(), chosen.end());
+}
+
+Vector Setup::synthesize(const Vector& unknowns) const {
+  if (!dictionary) return unknowns;
+  Vector by_frame(dictionary->rows()), x(by_frame.size());
+  dictionary->apply(unknowns.data(), by_frame.data());
+  const std::size_t size = x.size() / frames_;
+  for (std::size_t i = 0; i < x.size(); ++i) {
+    const std::size_t frame = i / size, j = i % size / channels_, channel = i % channels_;
+    x[(j * frames_ + frame) * channels_ + channel] = by_frame[i];
+  }
+  return x;
+}
+
+void Setup::set_noise(const Options& options) {
+  const std::size_t rows = m / frames_;
+  const std::vector<double>& deviations = options.noise_std;
+  if (!mask.empty() && mask.size() != m) reject("mask has ", mask.size(), " entries; b has ", m);
+  if (!options.noise_cov.empty()) {
+    if (!deviations.empty()) reject("both noise_std and noise_cov are given; give one of them");
+    if (options.noise_cov.size() != checked_product(rows, rows, "noise_cov")) {
+      reject("noise_cov has ", options.noise_cov.size(), " entries; it needs ", rows, " x ", rows);
+    }
+    whitener = detail::whitener(decoupled(options.noise_cov, mask, rows), rows);
+    noise_level = 1;
+  }
+  if (deviations.size() > 1 && deviations.size() != rows) {
+    reject("noise_std has ", deviations.size(), " values; it needs 1, or ", rows, " (one a datum)");
+  }
+  for (std::size_t i = 0; i < deviations.size(); ++i) {
+    if (!(deviations[i] >= 1e-100 && deviations[i] <= 1e100)) {
+      reject("noise_std", deviations.size() > 1 ? concat("[", i, "]") : "", " = ", deviations[i],
+             "; it must be positive and finite, from 1e-100 to 1e100");
+    }
+  }
+  if (!deviations.empty()) noise_level = deviations[0];
+  const Field deviation(deviations);
+  if (deviation.min() == deviation.max() && mask.empty()) return;
+
+  row_weights.resize(m);
+  for (std::size_t i = 0; i < m; ++i) {
+    const bool masked = !mask.empty() && mask[i];
+    row_weights[i] = masked ? 0 : std::pow(deviation[0] / deviation[i % rows], 2);
+    observed -= masked;
+  }
+  if (observed == 0) reject("all ", m, " data in b are masked; at least one must be left");
+}
+
+const Vector& Setup::column_norms() const {
+  return column_norms_.get([this] {
+    Vector norms(n);
+    map->column_norms(weights_or_null(), norms.data());
+    return norms;
+  });
+}
+
+double Setup::spectral_norm() const {
+  return spectral_norm_.get([this] {
+    // Power iteration from a positive start, which is close to the answer for most instruments.
+    Vector v(n), image(m), next(n), scratch(map->scratch_size());
+    Random random(1);
+    for (double& value : v) value = random.uniform();
+    double estimate = 0, length = std::sqrt(dot(n, v.data(), v.data()));
+    for (int step = 0; step < 50 && length > 0; ++step) {
+      poll_interrupt();
+      combine(n, 1 / length, v.data(), 0, v.data(), v.data());
+      map->normal(v.data(), weights_or_null(), image.data(), next.data(), scratch.data());
+      v.swap(next);
+      length = std::sqrt(dot(n, v.data(), v.data()));
+      const bool settled = (length - estimate) * (step + 1) < 0.02 * length;
+      estimate = length;
+      if (settled) break;
+    }
+    return 1.03 * estimate;
+  });
+}
+
+double Setup::transform_norm() const {
+  return transform_norm_.get([this] {
+    Vector sums(n, 1.0), rows(coefficients);
+    transform->apply_abs(sums.data(), rows.data());
+    transform->apply_abs_transpose(rows.data(), sums.data());
+    return *std::max_element(sums.begin(), sums.end());
+  });
+}
+
+const NullSpace& Setup::null_space() const {
+  return null_space_.get([this] { return transform->null_space(); });
+}
+
+}  // namespace pyias::detail

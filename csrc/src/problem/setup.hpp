@@ -1,0 +1,66 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "operators/linear_map.hpp"
+#include "problem/box.hpp"
+#include "problem/groups.hpp"
+#include "pyias/solver.hpp"
+#include "runtime/buffer.hpp"
+#include "runtime/lazy.hpp"
+#include "sparsity/transform.hpp"
+
+namespace pyias::detail {
+
+/// The checked part of a problem that does not depend on the data. Solves share it.
+///
+/// The noise has covariance level² / row_weights on the rows of `map`. "Unknowns" are the columns
+/// of `map`: x, or the coefficients of a dictionary.
+class Setup {
+ public:
+  Setup(const MapPtr& a, const MapPtr& given_dictionary, const Options& options,
+        Span<const std::uint8_t> given_mask, std::size_t frames);
+
+  /// Null where all rows weigh the same.
+  const double* weights_or_null() const {
+    return row_weights.empty() ? nullptr : row_weights.data();
+  }
+  /// The squared column norms and the squared spectral norm at unit noise level.
+  const Vector& column_norms() const;
+  double spectral_norm() const;
+  /// A bound on ‖L‖².
+  double transform_norm() const;
+  const NullSpace& null_space() const;
+  /// The x that the unknowns stand for.
+  Vector synthesize(const Vector& unknowns) const;
+  /// Whether L = I.
+  bool identity() const { return transform->selects() && coefficients == n; }
+
+  MapPtr map;
+  /// Null unless given: the first and the last factor of `map`.
+  MapPtr dictionary, whitener;
+  TransformPtr transform;
+  Groups groups;
+  Box box;
+  std::vector<std::uint8_t> mask;
+  Vector row_weights;
+  /// Zero if it has to be estimated.
+  double noise_level = 0;
+  std::size_t m = 0, n = 0, coefficients = 0;
+  /// Data that are not masked.
+  std::size_t observed = 0;
+  /// For a selecting L, the unknown that each coefficient is.
+  std::vector<std::size_t> unknown_of;
+
+ private:
+  void set_sparsity(const Sparsity& sparsity);
+  void set_noise(const Options& options);
+
+  std::size_t frames_, channels_;
+  Lazy<Vector> column_norms_;
+  Lazy<double> spectral_norm_, transform_norm_;
+  Lazy<NullSpace> null_space_;
+};
+
+}  // namespace pyias::detail

@@ -1,0 +1,38 @@
+#include "solver/stage_plan.hpp"
+
+#include "runtime/errors.hpp"
+
+namespace pyias::detail {
+
+Law make_law(const Hypermodel& model, const Setup& setup, const char* name) {
+  return make_law(model, setup.groups.count(), setup.groups.sizes(), name);
+}
+
+std::vector<StagePlan> plan_stages(const Model& model, const Setup& setup) {
+  const bool hybrid = model.size() > 1 || (!model.empty() && model[0].local);
+  std::vector<StagePlan> plans;
+  for (const Stage& stage : model) {
+    const char* name = !hybrid ? "model" : plans.empty() ? "the first model" : "the second model";
+    if (stage.iterations && *stage.iterations < 0) {
+      reject("switch_at = ", *stage.iterations, "; a stage cannot have fewer than 0 iterations");
+    }
+    if (stage.anneal && (plans.empty() || stage.local)) {
+      reject("a stage that anneals must follow another, and cannot have a local model");
+    }
+    plans.push_back({stage, make_law(stage.model, setup, name), std::nullopt});
+    if (stage.local) {
+      plans.back().local = make_law(*stage.local, setup, "the second model");
+      if (stage.local->r >= 1) reject("a local model has r = ", stage.local->r, "; it needs r < 1");
+    }
+    const Hypermodel& later = stage.local ? *stage.local : stage.model;
+    const bool matched =
+        (stage.local || plans.size() > 1) && later.scale.empty() && !later.expected;
+    if (matched &&
+        (plans[0].law.eta.min() == 0 || (later.r > 0 && plans.back().last_law().eta.min() == 0))) {
+      reject("the second model needs a scale: none can be matched where a model has eta = 0");
+    }
+  }
+  return plans;
+}
+
+}  // namespace pyias::detail

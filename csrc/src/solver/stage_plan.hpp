@@ -1,0 +1,27 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "hypermodel/law.hpp"
+#include "problem/setup.hpp"
+#include "pyias/model.hpp"
+
+namespace pyias::detail {
+
+/// A stage with its laws made and checked.
+struct StagePlan {
+  const Stage& stage;
+  Law law;
+  std::optional<Law> local;
+
+  /// The law that the stage ends up with.
+  const Law& last_law() const { return local ? *local : law; }
+};
+
+Law make_law(const Hypermodel& model, const Setup& setup, const char* name);
+
+/// `model` must outlive the plan.
+std::vector<StagePlan> plan_stages(const Model& model, const Setup& setup);
+
+}  // namespace pyias::detail

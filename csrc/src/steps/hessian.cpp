@@ -1,0 +1,199 @@
+#include "steps/hessian.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "kernels/iteration.hpp"
+#include "kernels/threaded.hpp"
+#include "kernels/vector.hpp"
+
+namespace pyias::detail {
+
+double iteration_cost(const Setup& setup) {
+  return setup.map->normal_cost() + 1.5 * double(setup.n) + 200;
+}
+
+Hessian::Hessian(Problem& problem)
+    : weights(problem.setup.coefficients),
+      problem_(problem),
+      setup_(problem.setup),
+      jacobi_(setup_.n),
+      direction_(setup_.n),
+      product_(setup_.n),
+      image_(setup_.m),
+      step_cost_(iteration_cost(setup_)) {
+  if (setup_.transform->selects()) return;
+  factor_ = setup_.transform->factor(Accuracy::preconditioner);
+  y_.resize(setup_.coefficients);
+  pulled_.resize(setup_.n);
+}
+
+void Hessian::prepare() {
+  const std::size_t n = setup_.n;
+  const Vector& norms = problem_.column_norms();
+  diagonal_.resize(selects() || !shift.empty() ? n : 0);
+  if (shift.empty()) {
+    jacobi_ = norms;
+    std::fill(diagonal_.begin(), diagonal_.end(), 0.0);
+  }
+  for (std::size_t j = 0; j < shift.size(); ++j) {
+    diagonal_[j] = shift[j] < kInfinity ? shift[j] : 0;
+    jacobi_[j] = norms[j] + shift[j];
+  }
+  if (factor_) {
+    for (std::size_t i = 0; i < y_.size(); ++i) y_[i] = prior_diagonal(i);
+    return factor_->factorize(y_.data(), jacobi_.data());
+  }
+  if (setup_.identity() && axis.empty()) {
+    combine(n, 1, diagonal_.data(), 1, weights.data(), diagonal_.data());
+    combine(n, 1, jacobi_.data(), 1, weights.data(), jacobi_.data());
+  } else {
+    for (std::size_t i = 0; i < setup_.coefficients; ++i) {
+      diagonal_[setup_.unknown_of[i]] += weights[i];
+      jacobi_[setup_.unknown_of[i]] += prior_diagonal(i);
+    }
+  }
+  // An unknown with no curvature at all has no gradient either, so any finite inverse will do.
+  const double one = 1;
+  threaded(theta_kernels().invert, n, jacobi_.data(), 1e-300, FieldView{&one, false},
+           jacobi_.data());
+
+  block_chosen_ = block_active_ = false;
+  if (worthwhile_cost_ == 0) return;
+  choose_block();
+  if (block_cost_ <= worthwhile_cost_) factorize_block();
+}
+
+void Hessian::choose_block() {
+  const Vector& norms = problem_.column_norms();
+  block_.clear();
+  for (std::size_t j = 0; j < setup_.n && block_.size() <= problem_.grams.capacity(); ++j) {
+    if (norms[j] * jacobi_[j] > 0.1) block_.push_back(j);
+  }
+  const bool possible = !block_.empty() && block_.size() <= problem_.grams.capacity();
+  block_cost_ =
+      possible ? problem_.grams.cost(block_) + DenseFactor::cost(block_.size()) : kInfinity;
+  block_chosen_ = true;
+}
+
+void Hessian::factorize_block() {
+  const std::size_t k = block_.size();
+  problem_.grams.extract(block_, problem_.gain, block_matrix_);
+  for (std::size_t i = 0; i < k; ++i) block_matrix_[i * k + i] += diagonal_[block_[i]];
+  if (!axis.empty()) {
+    place_.assign(setup_.n, k);
+    for (std::size_t i = 0; i < k; ++i) place_[block_[i]] = i;
+    setup_.groups.for_each([&](std::size_t, auto members) {
+      for (std::size_t a : members) {
+        const std::size_t row = place_[setup_.unknown_of[a]];
+        if (row == k) continue;
+        for (std::size_t b : members) {
+          const std::size_t column = place_[setup_.unknown_of[b]];
+          if (column < k) block_matrix_[row * k + column] -= axis[a] * tilt[b] + tilt[a] * axis[b];
+        }
+      }
+    });
+  }
+  block_factor_.factorize(k, block_matrix_.data());
+  block_values_.resize(k);
+  block_active_ = true;
+}
+
+void Hessian::apply_prior(Vector& y) const {
+  if (axis.empty()) return multiply(y.size(), weights.data(), y.data(), y.data());
+  setup_.groups.for_each([&](std::size_t, auto members) {
+    double along = 0, across = 0;
+    for (std::size_t i : members) along += axis[i] * y[i], across += tilt[i] * y[i];
+    for (std::size_t i : members) y[i] = weights[i] * y[i] - axis[i] * across - tilt[i] * along;
+  });
+}
+
+void Hessian::subtract_coupling(const Vector& v, Vector& out) const {
+  const auto& unknown = setup_.unknown_of;
+  setup_.groups.for_each([&](std::size_t, auto members) {
+    double along = 0, across = 0;
+    for (std::size_t i : members)
+      along += axis[i] * v[unknown[i]], across += tilt[i] * v[unknown[i]];
+    for (std::size_t i : members) out[unknown[i]] -= axis[i] * across + tilt[i] * along;
+  });
+}
+
+double Hessian::apply(const Vector& v, Vector& out) {
+  const std::size_t n = setup_.n;
+  problem_.normal(v, image_, out);
+  if (factor_) {
+    setup_.transform->apply(v.data(), y_.data());
+    apply_prior(y_);
+    setup_.transform->apply_transpose(y_.data(), pulled_.data());
+    combine(n, 1, out.data(), 1, pulled_.data(), out.data());
+  } else if (!axis.empty()) {
+    subtract_coupling(v, out);
+  }
+  if (diagonal_.empty()) return dot(n, v.data(), out.data());
+  return threaded(iteration_kernels().add_weighted, n, diagonal_.data(), v.data(), out.data());
+}
+
+/// product_ = M⁻¹ residual; returns their product.
+double Hessian::precondition(const Vector& residual) {
+  if (factor_) {
+    factor_->solve(residual.data(), product_.data());
+  } else {
+    multiply(setup_.n, jacobi_.data(), residual.data(), product_.data());
+  }
+  if (block_active_) {
+    for (std::size_t i = 0; i < block_.size(); ++i) block_values_[i] = residual[block_[i]];
+    block_factor_.solve(block_values_.data());
+    for (std::size_t i = 0; i < block_.size(); ++i) product_[block_[i]] = block_values_[i];
+  }
+  return dot(setup_.n, residual.data(), product_.data());
+}
+
+Hessian::Solved Hessian::solve(Vector& rhs, Vector& step, const Stop& stop) {
+  const IterationKernels& kernels = iteration_kernels();
+  const std::size_t n = setup_.n;
+  std::fill(step.begin(), step.end(), 0.0);
+  Solved solved;
+  double gamma = precondition(rhs), beta = 0;
+  const double start = gamma;
+  // Against the energy gained too, since one stiff component can dominate the first residual.
+  const auto goal = [&] {
+    const double reference = solved.steps > 0 ? std::min(start, solved.energy) : start;
+    return std::max(stop.floor, stop.reduction * stop.reduction * reference);
+  };
+  while (gamma > goal()) {
+    if (solved.steps == stop.max_steps) {
+      solved.finished = false;
+      break;
+    }
+    bool fused = selects() && !block_active_;
+    if (fused && solved.steps >= 4) {
+      // Iterate until that has cost as much as the block would; then buy the block.
+      if (!block_chosen_) choose_block();
+      if (solved.steps * step_cost_ > block_cost_) {
+        worthwhile_cost_ = 1.5 * block_cost_;
+        factorize_block();
+        gamma = precondition(rhs);
+        beta = 0;
+        fused = false;
+      }
+    }
+    if (fused) {
+      threaded(kernels.turn, n, jacobi_.data(), rhs.data(), beta, direction_.data());
+    } else {
+      combine(n, 1, product_.data(), beta, direction_.data(), direction_.data());
+    }
+    const double curvature = apply(direction_, product_);
+    if (!(curvature > 0)) break;
+    const double alpha = gamma / curvature;
+    double next = threaded(kernels.advance, n, alpha, direction_.data(), product_.data(),
+                           fused ? jacobi_.data() : nullptr, step.data(), rhs.data());
+    if (!fused) next = precondition(rhs);
+    ++solved.steps;
+    solved.energy += alpha * gamma;
+    beta = next / gamma;
+    gamma = next;
+  }
+  return solved;
+}
+
+}  // namespace pyias::detail

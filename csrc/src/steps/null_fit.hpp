@@ -1,0 +1,28 @@
+#pragma once
+
+#include <vector>
+
+#include "problem/problem.hpp"
+
+namespace pyias::detail {
+
+/// The oblique projection that fits the null space of L to the data, unpenalised.
+class NullFit {
+ public:
+  explicit NullFit(Problem& problem);
+
+  /// Given ax = A x and normal = AᵀW ax, moves x along the null space until ax is W-orthogonal
+  /// to all that the null space can explain, and keeps the three consistent.
+  void project(Vector& x, Vector& ax, Vector& normal) const;
+
+  /// How many directions of the null space the data determine.
+  std::size_t rank() const { return basis_.size(); }
+
+ private:
+  struct Direction {
+    Vector x, ax, weighted, normal;
+  };
+  std::vector<Direction> basis_;
+};
+
+}  // namespace pyias::detail

@@ -1,0 +1,36 @@
+// The x step seam.
+#pragma once
+
+#include <memory>
+
+#include "problem/problem.hpp"
+#include "pyias/solver.hpp"
+
+namespace pyias::detail {
+
+struct Progress {
+  int inner_steps = 0;
+  /// The step's own measure of the distance from a minimiser, if it has one.
+  double optimality = 0;
+  /// Whether that measure alone decides convergence, without the change of θ.
+  bool decisive = false;
+  bool stalled = false;
+};
+
+class XStep {
+ public:
+  virtual ~XStep() = default;
+  /// Updates x, ax and y, and leaves θ. `law` is the one that θ came from.
+  virtual Progress step(const Law& law, Point& point) = 0;
+};
+
+std::unique_ptr<XStep> early_stopping_step(Problem& problem, const EarlyStopping& settings);
+
+/// With `loose`, each solve goes only as far as the outer iteration has use for.
+std::unique_ptr<XStep> exact_step(Problem& problem, const Exact& settings, bool loose);
+
+/// 1/θ for each coefficient, kept finite where θ is zero.
+void prior_weights(const Setup& setup, const Law& law, const Vector& theta, Vector& weights,
+                   Vector& scratch);
+
+}  // namespace pyias::detail
