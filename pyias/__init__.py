@@ -1,1 +1,51 @@
-"""Sparse recovery by hierarchical Bayesian IAS."""
+"""Sparse signals and sharp-edged images from few noisy measurements, by hierarchical Bayesian IAS.
+
+The method is that of Calvetti, Pragliola and Somersalo, "Sparsity promoting hybrid solvers for
+hierarchical Bayesian inverse problems". Start with `solve`.
+"""
+
+from ._adapt import adjoint_test
+from ._inner import EarlyStopping, Exact
+from ._models import (
+    AnnealedHybrid,
+    ExpectedSupport,
+    Gamma,
+    GeneralizedGamma,
+    GlobalHybrid,
+    InverseGamma,
+    LocalHybrid,
+    Lp,
+)
+from ._operators import Convolution, Separable
+from ._result import ConvergenceWarning, FitWarning, History, Iteration, Result
+from ._solver import Solver, solve
+from ._sparsity import Analysis, Dictionary, Groups, Increments
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Analysis",
+    "AnnealedHybrid",
+    "ConvergenceWarning",
+    "Convolution",
+    "Dictionary",
+    "EarlyStopping",
+    "Exact",
+    "ExpectedSupport",
+    "FitWarning",
+    "Gamma",
+    "GeneralizedGamma",
+    "GlobalHybrid",
+    "Groups",
+    "History",
+    "Increments",
+    "InverseGamma",
+    "Iteration",
+    "LocalHybrid",
+    "Lp",
+    "Result",
+    "Separable",
+    "Solver",
+    "adjoint_test",
+    "solve",
+]

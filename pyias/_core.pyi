@@ -78,3 +78,77 @@ def graph_increments(edges: _Array, n: int, fixed: _Array) -> Sparsity: ...
 def analysis(
     rows: int, cols: int, row_starts: _Array, columns: _Array, values: _Array
 ) -> Sparsity: ...
+
+class ExpectedSupport:
+    def __init__(self, size: float, snr: float | None, /) -> None: ...
+
+class Hypermodel:
+    r: float
+    eta: float | None
+    beta: float | None
+    scale: _Array
+    expected: ExpectedSupport | None
+    def check(self, name: str, /) -> None: ...
+
+class Stage:
+    @property
+    def model(self) -> Hypermodel: ...
+    @property
+    def local(self) -> Hypermodel | None: ...
+
+def variances(model: Hypermodel, y: _Array, /) -> _Reals: ...
+def lp_model(p: float, /) -> Hypermodel: ...
+def single(model: Hypermodel, /) -> list[Stage]: ...
+def local_hybrid(first: Hypermodel, second: Hypermodel, project: bool, /) -> list[Stage]: ...
+def global_hybrid(
+    first: Hypermodel, second: Hypermodel, switch_at: int | None, /
+) -> list[Stage]: ...
+def annealed_hybrid(first: Hypermodel, second: Hypermodel, /) -> list[Stage]: ...
+def thread_count(threads: int, /) -> int: ...
+
+class Exact:
+    def __init__(self, tol: float, accelerate: bool, /) -> None: ...
+
+class EarlyStopping:
+    def __init__(self, tau: float, max_steps: int, /) -> None: ...
+
+class Options:
+    noise_std: _Array
+    noise_cov: _Array
+    sparsity: Sparsity
+    model: list[Stage]
+    inner: Exact | EarlyStopping
+    low: _Array
+    high: _Array
+    max_iter: int
+    tol: float
+    threads: int
+    memory_limit: int
+
+class Solver:
+    def __init__(self, a: Operator, options: Options, /) -> None: ...
+    def solve(
+        self,
+        b: _Array,
+        x0: _Array | None,
+        theta0: _Array | None,
+        mask: _Array | None,
+        frames: int,
+        threads: int | None,
+        callback: Callable[[int, _Reals, _Reals, dict[str, Any]], bool] | None,
+        tick: Callable[[], None] | None,
+        /,
+    ) -> dict[str, Any]: ...
+    def posterior(
+        self,
+        draw: bool,
+        x: _Array,
+        theta: _Array,
+        model: list[Stage],
+        noise: float | None,
+        mask: _Array | None,
+        frames: int,
+        count: int,
+        seed: int,
+        /,
+    ) -> _Reals: ...

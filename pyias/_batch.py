@@ -1,0 +1,185 @@
+"""Many problems with one solver: on threads, an executor, or a Dask cluster."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import reprlib
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor, as_completed
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import _core
+from ._progress import Progress
+from ._result import Result
+
+if TYPE_CHECKING:
+    from ._solver import Solver
+
+Outcome = Result | Exception
+# Warm starts run along this many frames. It is fixed, so results do not depend on the workers.
+_RUN = 16
+
+
+def solve_frames(
+    solver: Solver, frames: Iterable[Any], executor: Any, warm_start: bool
+) -> list[Outcome]:
+    if isinstance(frames, str) or not np.iterable(frames):
+        raise TypeError(f"frames must have a problem for each item, not {reprlib.repr(frames)}")
+    is_table = hasattr(frames, "__array__") and not isinstance(frames, np.ndarray)
+    items = list(np.asarray(frames) if is_table else frames)
+    length = _RUN if warm_start else 1
+    runs = [items[first : first + length] for first in range(0, len(items), length)]
+
+    outcomes: dict[int, list[Outcome]] = {}
+    with Progress(solver._progress, " frames", len(items)) as bar:
+        for index, solved in _dispatch(solver, runs, executor):
+            outcomes[index] = solved
+            bar.advance(len(solved))
+    ordered = [outcome for index in range(len(runs)) for outcome in outcomes[index]]
+    _warn(ordered)
+    return ordered
+
+
+def _dispatch(
+    solver: Solver, runs: list[list[Any]], executor: Any
+) -> Iterator[tuple[int, list[Outcome]]]:
+    """Yields each run's index and outcomes as they arrive."""
+    if executor is None:
+        workers = min(_core.thread_count(solver._threads), len(runs))
+        if workers <= 1:
+            yield from enumerate(_solve_run(solver, run, None) for run in runs)
+            return
+        with ThreadPoolExecutor(workers) as pool:
+            yield from _on_threads(solver, runs, pool)
+    elif isinstance(executor, ThreadPoolExecutor):
+        yield from _on_threads(solver, runs, executor)
+    elif isinstance(executor, Executor):
+        yield from _on_processes(solver, runs, executor)
+    elif "distributed" in sys.modules and isinstance(executor, sys.modules["distributed"].Client):
+        yield from _on_dask(solver, runs, executor)
+    else:
+        raise TypeError(
+            "executor must be None, a concurrent.futures executor or a Dask Client, "
+            f"not {reprlib.repr(executor)}"
+        )
+
+
+def _on_threads(
+    solver: Solver, runs: list[list[Any]], pool: Executor
+) -> Iterator[tuple[int, list[Outcome]]]:
+    abandoned = threading.Event()
+
+    def tick() -> None:
+        if abandoned.is_set():
+            raise CancelledError
+
+    try:
+        futures = {pool.submit(_solve_run, solver, run, 1, tick): k for k, run in enumerate(runs)}
+        for future in as_completed(futures):
+            yield futures[future], future.result()
+    finally:
+        abandoned.set()
+
+
+def _on_processes(
+    solver: Solver, runs: list[list[Any]], pool: Executor
+) -> Iterator[tuple[int, list[Outcome]]]:
+    # Such an executor cannot address a worker, so each gets one task, with the solver in it.
+    workers = min(getattr(pool, "_max_workers", None) or os.cpu_count() or 1, len(runs))
+    packed = _packed(solver, pickle.dumps)
+    futures = {pool.submit(_solve_share, packed, runs[k::workers]): k for k in range(workers)}
+    for future in as_completed(futures):
+        for place, index in enumerate(range(futures[future], len(runs), workers)):
+            error = future.exception()
+            yield index, _failed(runs[index], error) if error else future.result()[place]
+
+
+def _on_dask(
+    solver: Solver, runs: list[list[Any]], client: Any
+) -> Iterator[tuple[int, list[Outcome]]]:
+    import cloudpickle
+    from distributed import as_completed as dask_as_completed
+
+    # A task's result, unlike scattered data, can be made again when the workers holding it stop.
+    remote = client.submit(pickle.loads, _packed(solver, cloudpickle.dumps), pure=False)
+    futures = client.map(_solve_remote, list(map(_Opaque, runs)), solver=remote, pure=False)
+    places = {future.key: index for index, future in enumerate(futures)}
+    for future in dask_as_completed(futures):
+        index = places[future.key]
+        try:
+            outcomes = future.result()
+        except Exception as error:
+            outcomes = _failed(runs[index], error)
+        yield index, outcomes
+
+
+class _Opaque:
+    """Keeps Dask from searching the frames for tasks."""
+
+    def __init__(self, run: list[Any]) -> None:
+        self.run = run
+
+
+def _packed(solver: Solver, dumps: Callable[[Solver], bytes]) -> bytes:
+    try:
+        return dumps(solver)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise TypeError(f"this executor needs A and callback to pickle: {error}") from error
+
+
+def _failed(run: list[Any], error: BaseException) -> list[Outcome]:
+    if not isinstance(error, Exception):
+        raise error
+    return [error] * len(run)
+
+
+def _solve_remote(frames: _Opaque, solver: Solver) -> list[Outcome]:
+    return _solve_run(solver, frames.run, 1)
+
+
+def _solve_share(packed: bytes, runs: list[list[Any]]) -> list[list[Outcome]]:
+    solver = pickle.loads(packed)
+    return [_solve_run(solver, run, 1) for run in runs]
+
+
+def _solve_run(
+    solver: Solver, run: list[Any], threads: int | None, tick: Callable[[], None] | None = None
+) -> list[Outcome]:
+    """Solves the frames in turn, each starting from the last that succeeded."""
+    outcomes: list[Outcome] = []
+    start = None
+    for frame in run:
+        if tick is not None:
+            tick()
+        try:
+            result = solver._run(frame, start, threads=threads, tick=tick)
+        except Exception as error:
+            outcomes.append(error)
+            continue
+        outcomes.append(result)
+        start = result.x if solver._problem.dictionary is None else result.coefficients
+        if start.size != np.prod(solver._problem.unknown_shape):
+            start = None
+    return outcomes
+
+
+def _warn(outcomes: list[Outcome]) -> None:
+    """One warning for each kind of trouble, naming the frames."""
+    troubles: dict[type[Warning], list[tuple[int, str]]] = {}
+    for index, outcome in enumerate(outcomes):
+        if isinstance(outcome, Exception):
+            text = f"failed, with the exception in place of the result: {outcome!r}"
+            troubles.setdefault(RuntimeWarning, []).append((index, text))
+            continue
+        for warning in outcome._warnings:
+            troubles.setdefault(type(warning), []).append((index, str(warning)))
+    for category, found in troubles.items():
+        others = reprlib.repr([index for index, _ in found[1:]])
+        message = f"frame {found[0][0]}: {found[0][1]}"
+        warnings.warn(f"{message} (also frames {others})" if found[1:] else message, category, 4)

@@ -1,0 +1,231 @@
+"""Hypermodels, and the hybrid drivers that chain two of them."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._checks import Array, numeric_array
+from ._scalars import count, flag, number, real_array
+
+
+@dataclass(frozen=True)
+class ExpectedSupport:
+    """A `scale` by the paper's rule: `size` non-zero coefficients (or groups) carry the signal.
+
+    `snr` is the ratio of powers E‖b‖²/E‖e‖², above 1. By default it is measured on the data.
+    """
+
+    size: float
+    snr: float | None = None
+
+    def __post_init__(self) -> None:
+        Gamma(scale=self)
+
+    def _native(self) -> _core.ExpectedSupport:
+        snr = None if self.snr is None else number(self.snr, "snr")
+        return _core.ExpectedSupport(number(self.size, "size"), snr)
+
+
+Scale = ArrayLike | ExpectedSupport | None
+
+
+class GeneralizedGamma:
+    """The hyperprior that adds ``-eta * log(θ/scale) + (θ/scale)**r`` to the objective.
+
+    Parameters
+    ----------
+    r
+        Not zero. The objective is convex for r ≥ 1, and greedier the lower r is.
+    eta, beta
+        At most one; ``eta = r * beta - (d + 2) / 2`` for a group of d coefficients. It must be at
+        least 0 for r > 0, and below ``-(d + 2) / 2`` for r < 0. With neither, it is chosen.
+    scale
+        A scalar, a value for each variance, an `ExpectedSupport`, or None for automatic.
+    """
+
+    def __init__(
+        self, r: float, *, eta: float | None = None, beta: float | None = None, scale: Scale = None
+    ) -> None:
+        self._r = number(r, "r")
+        self._eta = None if eta is None else number(eta, "eta")
+        self._beta = None if beta is None else number(beta, "beta")
+        self._scale: float | Array | ExpectedSupport | None = None
+        if isinstance(scale, ExpectedSupport):
+            self._scale = scale
+        elif scale is not None:
+            self._set_scale(real_array(scale, "scale").copy())
+        self._native().check(type(self).__name__)
+
+    @property
+    def r(self) -> float:
+        return self._r
+
+    @property
+    def eta(self) -> float | None:
+        """As given, or what `beta` means for a single coefficient."""
+        return self._eta if self._beta is None else self._r * self._beta - 1.5
+
+    @property
+    def beta(self) -> float | None:
+        """As given, or what `eta` means for a single coefficient."""
+        return self._beta if self._eta is None else (self._eta + 1.5) / self._r
+
+    @property
+    def scale(self) -> float | Array | ExpectedSupport | None:
+        return self._scale
+
+    def theta(self, y: ArrayLike) -> Array:
+        """The variances that minimise the objective for the coefficients `y`, in y's shape."""
+        values = numeric_array(y, "y")
+        values = abs(values) if values.dtype.kind == "c" else values
+        return _core.variances(self._native(), values).reshape(values.shape)
+
+    def _set_scale(self, values: Array) -> None:
+        values.flags.writeable = False
+        self._scale = values.item() if values.size == 1 else values
+
+    def _native(self) -> _core.Hypermodel:
+        native = _core.Hypermodel()
+        native.r, native.eta, native.beta = self._r, self._eta, self._beta
+        if isinstance(self._scale, ExpectedSupport):
+            native.expected = self._scale._native()
+        elif self._scale is not None:
+            native.scale = np.ravel(self._scale)
+        return native
+
+    def _stages(self) -> list[_core.Stage]:
+        return _core.single(self._native())
+
+    def _completed(self, chosen: list[_core.Hypermodel]) -> GeneralizedGamma:
+        completed = copy.copy(self)
+        completed._eta = chosen[0].eta
+        if self._scale is None or isinstance(self._scale, ExpectedSupport):
+            completed._set_scale(chosen[0].scale)
+        return completed
+
+    def _arguments(self) -> list[str]:
+        given = {"eta": self._eta, "beta": self._beta, "scale": self._scale}
+        return [f"{name}={_brief(value)}" for name, value in given.items() if value is not None]
+
+    def __repr__(self) -> str:
+        leading = [f"{self._r:.4g}"] if type(self) is GeneralizedGamma else []
+        return f"{type(self).__name__}({', '.join(leading + self._arguments())})"
+
+
+def _brief(value: float | Array | ExpectedSupport) -> str:
+    if isinstance(value, np.ndarray):
+        return f"<{value.size} values, {value.min():.3g} to {value.max():.3g}>"
+    return repr(value) if isinstance(value, ExpectedSupport) else f"{value:.4g}"
+
+
+class Gamma(GeneralizedGamma):
+    """The convex model, r = 1. As eta → 0 its penalty tends to ``√2 Σ |y| / √scale``."""
+
+    def __init__(
+        self, *, eta: float | None = None, beta: float | None = None, scale: Scale = None
+    ) -> None:
+        super().__init__(1, eta=eta, beta=beta, scale=scale)
+
+
+class InverseGamma(GeneralizedGamma):
+    """The greedy model, r = -1. Its penalty is ``-eta Σ log(1 + y² / (2 scale))``."""
+
+    def __init__(
+        self, *, eta: float | None = None, beta: float | None = None, scale: Scale = None
+    ) -> None:
+        super().__init__(-1, eta=eta, beta=beta, scale=scale)
+
+
+class Lp(GeneralizedGamma):
+    """The model with eta = 0, whose penalty is a multiple of ``Σ |y / √scale|**p``, 0 < p < 2.
+
+    ``Lp(1, scale=2 / w**2)`` is the Lasso with penalty ``w Σ |y|``.
+    """
+
+    def __init__(self, p: float, *, scale: Scale = None) -> None:
+        self._p = number(p, "p")
+        super().__init__(_core.lp_model(self._p).r, eta=0, scale=scale)
+
+    @property
+    def p(self) -> float:
+        return self._p
+
+    def _arguments(self) -> list[str]:
+        return [f"{self._p:.4g}", *super()._arguments()[1:]]
+
+
+@dataclass(frozen=True)
+class _Hybrid:
+    first: GeneralizedGamma = field(default_factory=Gamma)
+    second: GeneralizedGamma = field(default_factory=InverseGamma)
+
+    def __post_init__(self) -> None:
+        for name in ("first", "second"):
+            if not isinstance(model := getattr(self, name), GeneralizedGamma):
+                raise TypeError(f"{name} must be a hypermodel such as Gamma(), not {model!r}")
+        self._stages()
+
+    def _stages(self) -> list[_core.Stage]:
+        raise NotImplementedError
+
+    def _pair(self) -> tuple[_core.Hypermodel, _core.Hypermodel]:
+        return self.first._native(), self.second._native()
+
+    def _completed(self, chosen: list[_core.Hypermodel]) -> _Hybrid | GeneralizedGamma:
+        first = self.first._completed(chosen)
+        if len(chosen) == 1:
+            return first
+        return replace(self, first=first, second=self.second._completed(chosen[1:]))
+
+
+@dataclass(frozen=True)
+class LocalHybrid(_Hybrid):
+    """Each coefficient moves from `first` to `second` once it is in second's convexity region.
+
+    With `project`, those that have moved are clipped to that region.
+    """
+
+    project: bool = True
+
+    def _stages(self) -> list[_core.Stage]:
+        return _core.local_hybrid(*self._pair(), flag(self.project, "project"))
+
+
+@dataclass(frozen=True)
+class GlobalHybrid(_Hybrid):
+    """`first` for `switch_at` iterations, or until it has ``"converged"``; then `second`."""
+
+    switch_at: int | Literal["converged"] = 10
+
+    def _stages(self) -> list[_core.Stage]:
+        if not isinstance(self.switch_at, str):
+            return _core.global_hybrid(*self._pair(), count(self.switch_at, "switch_at", least=0))
+        if self.switch_at != "converged":
+            raise ValueError(f"switch_at must be an integer or 'converged', not {self.switch_at!r}")
+        return _core.global_hybrid(*self._pair(), None)
+
+
+@dataclass(frozen=True)
+class AnnealedHybrid(_Hybrid):
+    """`first` until it has converged; then `second`, with a wide scale that shrinks to its own."""
+
+    def _stages(self) -> list[_core.Stage]:
+        return _core.annealed_hybrid(*self._pair())
+
+
+Model = GeneralizedGamma | _Hybrid
+
+
+def completed_model(model: Model | None, stages: list[_core.Stage]) -> Model:
+    """`model` with the choices that the core made in `stages`."""
+    chosen = [each for stage in stages for each in (stage.model, stage.local) if each is not None]
+    return (_DEFAULT if model is None else model)._completed(chosen)
+
+
+_DEFAULT = AnnealedHybrid()

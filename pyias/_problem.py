@@ -1,0 +1,171 @@
+"""The operator, noise, sparsity and bounds that a user gives, checked and made the core's."""
+
+import math
+import reprlib
+from typing import Any
+
+import numpy as np
+
+from . import _core
+from ._adapt import adapt
+from ._checks import Array, numeric_array, require_finite
+from ._layout import Layout, Shape, fits, per_entry, split_data
+from ._scalars import flag, real_array
+from ._sparsity import Analysis, Dictionary, Groups, Increments
+
+Sparsity = Increments | Analysis | Dictionary | Groups
+
+
+class Problem:
+    def __init__(
+        self,
+        A: Any,
+        noise_std: Any,
+        noise_cov: Any,
+        sparsity: Sparsity | None,
+        unpenalized: Any,
+        bounds: Any,
+        real: bool,
+    ) -> None:
+        if not isinstance(sparsity, Sparsity | None):
+            raise TypeError(
+                "sparsity must be None, Increments, Analysis, Dictionary or Groups, "
+                f"not {reprlib.repr(sparsity)}"
+            )
+        self.operator = adapt(A)
+        self.real = flag(real, "real")
+        self._sparsity = sparsity
+        base = sparsity.of if isinstance(sparsity, Groups) else sparsity
+        self.dictionary = adapt(base.W, "W") if isinstance(base, Dictionary) else None
+        complex_dictionary = self.dictionary is not None and self.dictionary.is_complex
+        if self.real and complex_dictionary:
+            raise ValueError("real=True cannot be combined with a complex Dictionary")
+
+        self._set_noise(noise_std, noise_cov)
+        complex_noise = self._noise_cov is not None and self._noise_cov.dtype.kind == "c"
+        self.needs_complex = self.operator.is_complex or complex_dictionary or complex_noise
+
+        unknowns = (self.dictionary or self.operator).shape[1]
+        self._unpenalized = _column_indices(unpenalized, unknowns)
+        self.x_shape = self._shape_of_x()
+        self.unknown_shape = self.dictionary.input_shape if self.dictionary else self.x_shape
+        selects_all = not isinstance(base, Increments | Analysis) and not self._unpenalized
+        self.coefficient_shape = self.unknown_shape if selects_all else (-1,)
+        self.theta_shape = (-1,) if isinstance(sparsity, Groups) else self.coefficient_shape
+        self._bounds = _bounds(bounds, self.x_shape)
+
+    def _shape_of_x(self) -> Shape:
+        shape = self.operator.input_shape
+        other = self.dictionary.output_shape if self.dictionary else None
+        if self._sparsity is not None and not self._unpenalized:
+            other = self._sparsity._shape or other
+        if other is None or math.prod(other) != math.prod(shape):
+            return shape  # the core reports a wrong size
+        if not fits(other, shape):
+            raise ValueError(f"sparsity is for shape {other}, but A takes shape {shape}")
+        return other if len(other) >= len(shape) else shape
+
+    def _set_noise(self, std: Any, cov: Any) -> None:
+        m, shape = self.operator.shape[0], self.operator.output_shape
+        self.noise_std: float | Array | None = None
+        self._noise_mask: Array | None = None
+        self._noise_cov: Array | None = None
+        if np.ma.is_masked(std):
+            self._noise_mask = per_entry(np.ma.getmaskarray(std), shape, "noise_std")
+            std = std.filled(std.max() if std.count() else 1)
+        if std is not None:
+            values = real_array(std, "noise_std").copy()
+            require_finite(values, "noise_std", "A masked array leaves such data out")
+            self._noise_values = per_entry(values, shape, "noise_std")
+            self.noise_std = values.item() if values.size == 1 else values
+        if cov is not None:
+            cov = numeric_array(cov.toarray() if hasattr(cov, "toarray") else cov, "noise_cov")
+            if cov.shape != (m, m):
+                raise ValueError(f"noise_cov has shape {cov.shape}; A needs ({m}, {m})")
+            require_finite(cov, "noise_cov")
+            self._noise_cov = cov
+
+    def data(self, b: Any, joint: bool) -> tuple[Array, Array | None, int | None]:
+        """The checked values of `b`, their flat mask, and the number of frames if `joint`."""
+        values, mask = split_data(b, "frames" if joint else "b")
+        if joint and (values.ndim < 2 or len(values) == 0):
+            raise ValueError(f"frames has shape {values.shape}; it needs frames along axis 0")
+        shape, (m, n) = values.shape[joint:], self.operator.shape
+        if not fits(shape, self.operator.output_shape):
+            hint = "; is A transposed?" if math.prod(shape) == n != m else ""
+            raise ValueError(
+                f"{'each frame' if joint else 'b'} has shape {shape}, but A has shape {(m, n)} "
+                f"and needs data of shape {self.operator.output_shape}{hint}"
+            )
+        if self._noise_mask is not None:
+            unweighed = np.broadcast_to(self._noise_mask, (values.size // m, m)).ravel()
+            mask = unweighed if mask is None else unweighed | mask.ravel()
+        return values, None if mask is None else mask.ravel(), len(values) if joint else None
+
+    def start(self, x0: Any, layout: Layout) -> Array | None:
+        if x0 is None:
+            return None
+        values = numeric_array(x0, "x0")
+        shape = (
+            self.unknown_shape if layout.frames is None else (layout.frames, *self.unknown_shape)
+        )
+        if not fits(values.shape, shape):
+            whose = ", that of the dictionary's coefficients" if self.dictionary else ""
+            raise ValueError(f"x0 has shape {values.shape}; it needs shape {shape}{whose}")
+        if values.dtype.kind == "c" and not layout.is_complex:
+            raise TypeError("x0 is complex, but x is real")
+        require_finite(values, "x0")
+        return layout.pack(values)
+
+    def native(self, complex_data: bool, options: _core.Options) -> _core.Solver:
+        """Fills in this part of `options`, and sets the solver up."""
+        complex_x = complex_data and not self.real
+        if complex_x and any(side is not None for side in self._bounds):
+            raise ValueError(
+                "bounds cannot be combined with a complex x; pass real=True if x is real"
+            )
+        sparsity = _core.Sparsity() if self._sparsity is None else self._sparsity._native().copy()
+        sparsity.unpenalized = self._unpenalized
+        sparsity.channels = 2 if complex_x else 1
+        if self.dictionary:
+            sparsity.dictionary = self.dictionary.native(complex_x, complex_x)
+        options.sparsity = sparsity
+
+        # Each part of complex noise has half its variance.
+        if self.noise_std is not None:
+            std = self._noise_values
+            parts = std.repeat(2 if std.size > 1 else 1) / math.sqrt(2) if complex_data else std
+            options.noise_std = parts
+        if (cov := self._noise_cov) is not None:
+            turn = np.array([[0, -1], [1, 0]])
+            if complex_data:
+                cov = (np.kron(cov.real, np.eye(2)) + np.kron(cov.imag, turn)) / 2
+            options.noise_cov = cov
+        for name, side in zip(("low", "high"), self._bounds, strict=True):
+            if side is not None:
+                setattr(options, name, side)
+        return _core.Solver(self.operator.native(complex_data, complex_x), options)
+
+
+def _column_indices(given: Any, n: int) -> list[int]:
+    indices = np.atleast_1d(np.asarray(() if given is None else given))
+    if indices.dtype == bool and indices.size == n:
+        indices = np.flatnonzero(indices)
+    if indices.size and indices.dtype.kind not in "iu":
+        raise TypeError(
+            f"unpenalized must be column indices or a mask of {n}, not {reprlib.repr(given)}"
+        )
+    if indices.size and not -n <= int(indices.min()) <= int(indices.max()) < n:
+        raise ValueError(f"unpenalized is {reprlib.repr(given)}, but there are {n} columns")
+    return [int(index) % n for index in indices.flat]
+
+
+def _bounds(given: Any, shape: Shape) -> list[Array | None]:
+    if given is None:
+        return [None, None]
+    if isinstance(given, str) or not np.iterable(given) or len(list(given)) != 2:
+        raise TypeError(f"bounds must be a pair (low, high), not {reprlib.repr(given)}")
+    return [
+        None if side is None else per_entry(real_array(side, "bounds"), shape, "bounds")
+        for side in given
+    ]

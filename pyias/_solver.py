@@ -1,0 +1,273 @@
+"""`solve` and `Solver`."""
+
+from __future__ import annotations
+
+import math
+import reprlib
+import warnings
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._batch import solve_frames
+from ._checks import Array
+from ._inner import EarlyStopping, Exact
+from ._layout import Layout, interleaved
+from ._models import Model, completed_model
+from ._problem import Problem, Sparsity
+from ._progress import Progress
+from ._result import ConvergenceWarning, FitWarning, History, Iteration, Result
+from ._scalars import count, flag, number, real_array
+
+_MOST_FOR_EXACT_POSTERIOR = 3000
+_DEFAULT_SAMPLES = 100
+
+
+class Solver:
+    """Recovers x from b = A x + e, for one A and any number of b. Threads may share one.
+
+    It minimises ``½‖b − Ax‖² + Σ (y²/2θ − η log(θ/ϑ) + (θ/ϑ)ʳ)`` over x and the variances θ, where
+    the misfit is whitened and y holds the sparse coefficients of x.
+
+    Parameters
+    ----------
+    A
+        An array, a sparse matrix, `Separable`, `Convolution`, a Dask array, or anything with
+        ``shape``, ``matvec`` and ``rmatvec``. It is not copied: leave it unchanged while in use.
+    noise_std, noise_cov
+        A scalar or a value for each datum; or a matrix. With neither, one level is estimated.
+    sparsity
+        What is sparse: x itself, or `Increments`, `Analysis`, `Dictionary` or `Groups`.
+    unpenalized
+        Indices of unknowns that carry no penalty. `sparsity` describes the others.
+    model
+        A hypermodel or a hybrid; automatic by default.
+    inner
+        `Exact` (the default) or `EarlyStopping`.
+    bounds
+        ``(low, high)``: scalars, arrays or None.
+    real
+        Whether x is real although A or b is complex.
+    max_iter, tol
+        The limit on iterations, and the relative optimality at which to stop; 0 never stops.
+    x0, theta0
+        Where every solve starts, unless it is told otherwise.
+    callback
+        Called with an `Iteration` after each one. A true return value stops the solve.
+    progress
+        Whether to show a bar. By default, only for long work in a terminal or notebook.
+    threads
+        By default OMP_NUM_THREADS, or every core. The result does not depend on it.
+    memory_limit
+        In bytes. A problem that needs more is refused with MemoryError.
+    """
+
+    def __init__(
+        self,
+        A: Any,
+        *,
+        noise_std: ArrayLike | None = None,
+        noise_cov: ArrayLike | None = None,
+        sparsity: Sparsity | None = None,
+        unpenalized: ArrayLike | None = None,
+        model: Model | None = None,
+        inner: Exact | EarlyStopping | None = None,
+        bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
+        real: bool = False,
+        max_iter: int = 500,
+        tol: float = 1e-3,
+        x0: ArrayLike | None = None,
+        theta0: ArrayLike | None = None,
+        callback: Callable[[Iteration], object] | None = None,
+        progress: bool | None = None,
+        threads: int | None = None,
+        memory_limit: float | None = None,
+    ) -> None:
+        self._arguments = {name: value for name, value in locals().items() if name != "self"}
+        if not isinstance(model, Model | None):
+            raise TypeError(f"model must be None, a hypermodel or a hybrid, not {model!r}")
+        if not isinstance(inner, Exact | EarlyStopping | None):
+            raise TypeError(f"inner must be Exact() or EarlyStopping(), not {inner!r}")
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback must be a function, not {reprlib.repr(callback)}")
+        if memory_limit is not None and not 1 <= number(memory_limit, "memory_limit") < 2**63:
+            raise ValueError(f"memory_limit is {memory_limit}, but must be a positive byte count")
+        self._model, self._inner, self._callback = model, inner or Exact(), callback
+        self._max_iter, self._tol = count(max_iter, "max_iter"), number(tol, "tol")
+        self._threads = 0 if threads is None else count(threads, "threads")
+        self._memory_limit = int(memory_limit or 0)
+        self._progress = None if progress is None else flag(progress, "progress")
+        self._x0, self._theta0 = x0, theta0
+        self._problem = Problem(A, noise_std, noise_cov, sparsity, unpenalized, bounds, real)
+        self._cores: dict[bool, _core.Solver] = {}
+        self._core_for(self._problem.needs_complex)
+
+    def solve(
+        self, b: ArrayLike, x0: ArrayLike | None = None, theta0: ArrayLike | None = None
+    ) -> Result:
+        """Solves for one `b`, which may be a masked array.
+
+        With a `Dictionary`, `x0` holds coefficients.
+        """
+        return _with_warnings(self._watched(b, x0, theta0, joint=False))
+
+    def solve_joint(
+        self, frames: ArrayLike, x0: ArrayLike | None = None, theta0: ArrayLike | None = None
+    ) -> Result:
+        """Solves for the data along axis 0 together, with one θ and so one support for all.
+
+        The result's x, coefficients and support have the frames along axis 0.
+        """
+        return _with_warnings(self._watched(frames, x0, theta0, joint=True))
+
+    def solve_many(
+        self, frames: Iterable[ArrayLike], executor: Any = None, *, warm_start: bool = False
+    ) -> list[Result | Exception]:
+        """Solves a problem for each item along axis 0, in parallel.
+
+        `executor` is a ``concurrent.futures`` executor or a Dask ``Client``; by default the
+        solver's threads do the work. With `warm_start`, frames start from the one before, in runs
+        of 16. A frame that fails has its exception in place of a result, and a warning names it.
+        """
+        return solve_frames(self, frames, executor, flag(warm_start, "warm_start"))
+
+    def posterior_std(self, result: Result, samples: int | None = None, seed: int = 0) -> Array:
+        """Standard deviations of x given the result's θ, with bounds left out.
+
+        They are exact for up to 3000 unknowns. For more, or if `samples` is given, they come from
+        that many (100) randomised solves, with a relative error of about 1/√(2 samples).
+        """
+        layout = self._layout_of(result)
+        if samples is None:
+            unknowns = math.prod(self._problem.unknown_shape) * (layout.frames or 1)
+            small = unknowns * (1 + layout.is_complex) <= _MOST_FOR_EXACT_POSTERIOR
+            samples = 0 if small else _DEFAULT_SAMPLES
+        else:
+            samples = count(samples, "samples")
+        flat = self._posterior(result, False, samples, seed)
+        return np.abs(layout.unpack(flat, self._problem.x_shape))
+
+    def sample(self, result: Result, samples: int = 1, seed: int = 0) -> Array:
+        """Draws of x given the result's θ, with bounds left out, along a new axis 0."""
+        layout = self._layout_of(result)
+        draws = self._posterior(result, True, count(samples, "samples"), seed).reshape(samples, -1)
+        return np.stack([layout.unpack(draw, self._problem.x_shape) for draw in draws])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, (self._arguments,)
+
+    def _core_for(self, complex_data: bool) -> _core.Solver:
+        if complex_data not in self._cores:
+            options = _core.Options()
+            options.model = [] if self._model is None else self._model._stages()
+            options.inner = self._inner._native()
+            options.max_iter, options.tol = self._max_iter, self._tol
+            options.threads, options.memory_limit = self._threads, self._memory_limit
+            self._cores[complex_data] = self._problem.native(complex_data, options)
+        return self._cores[complex_data]
+
+    def _watched(self, b: ArrayLike, x0: Any, theta0: Any, joint: bool) -> Result:
+        with Progress(self._progress, " iterations") as bar:
+            shown = bar if bar.enabled else None
+            return self._run(b, x0, theta0, joint, bar=shown, tick=bar.tick if shown else None)
+
+    def _run(
+        self,
+        b: ArrayLike,
+        x0: Any = None,
+        theta0: Any = None,
+        joint: bool = False,
+        *,
+        threads: int | None = None,
+        bar: Progress | None = None,
+        tick: Callable[[], None] | None = None,
+    ) -> Result:
+        problem = self._problem
+        data, mask, frames = problem.data(b, joint)
+        complex_data = problem.needs_complex or data.dtype.kind == "c"
+        layout = Layout(complex_data and not problem.real, frames)
+        if mask is not None:
+            mask = mask.repeat(1 + complex_data).view(np.uint8)
+        theta0 = self._theta0 if theta0 is None else theta0
+
+        def on_iteration(number: int, x: Array, theta: Array, record: dict[str, Any]) -> bool:
+            if bar is not None:
+                bar.advance(note=f"optimality {record['optimality']:.1e}")
+            if self._callback is None:
+                return False
+            x, theta = layout.unpack(x, problem.x_shape), theta.reshape(problem.theta_shape)
+            return bool(self._callback(Iteration(number, x, theta, **record)))
+
+        raw = self._core_for(complex_data).solve(
+            interleaved(data, complex_data),
+            problem.start(self._x0 if x0 is None else x0, layout),
+            None if theta0 is None else real_array(theta0, "theta0"),
+            mask,
+            frames or 1,
+            threads,
+            on_iteration if bar or self._callback else None,
+            tick,
+        )
+        history = History(**raw["history"])
+        estimate = raw["estimated_noise_std"]
+        observed = data.size * (1 + complex_data) - (0 if mask is None else int(mask.sum()))
+        return Result(
+            x=layout.unpack(raw["x"], problem.x_shape),
+            coefficients=layout.unpack(raw["coefficients"], problem.coefficient_shape),
+            theta=raw["theta"].reshape(problem.theta_shape),
+            support=layout.unpack(raw["support"].view(bool), problem.coefficient_shape),
+            stop_reason=raw["stop_reason"],
+            noise_std=estimate * math.sqrt(1 + complex_data) if estimate else problem.noise_std,
+            model=completed_model(self._model, raw["model"]),
+            history=history,
+            _chi_squared=history.residual_norm[-1] ** 2 / observed,
+            _estimated_noise=estimate,
+            _complex_data=complex_data,
+            _mask=mask,
+            _frames=frames,
+            _convex_map=raw["convex_map"].reshape(len(history.stage), -1),
+            _convex_stride=raw["convex_map_stride"],
+            _warnings=[
+                (ConvergenceWarning if unconverged else FitWarning)(message)
+                for unconverged, message in raw["warnings"]
+            ],
+        )
+
+    def _layout_of(self, result: Result) -> Layout:
+        if not isinstance(result, Result):
+            raise TypeError(f"result must be a Result, not {reprlib.repr(result)}")
+        return Layout(result.x.dtype.kind == "c", result._frames)
+
+    def _posterior(self, result: Result, draw: bool, samples: int, seed: int) -> Array:
+        return self._core_for(result._complex_data).posterior(
+            draw,
+            self._layout_of(result).pack(result.x),
+            result.theta,
+            result.model._stages(),
+            result._estimated_noise,
+            result._mask,
+            result._frames or 1,
+            samples,
+            count(seed, "seed", least=0, most=2**64 - 1),
+        )
+
+
+def _rebuild(arguments: dict[str, Any]) -> Solver:
+    return Solver(**arguments)
+
+
+def _with_warnings(result: Result) -> Result:
+    for warning in result._warnings:
+        warnings.warn(warning, stacklevel=3)
+    return result
+
+
+def solve(A: Any, b: ArrayLike, **options: Any) -> Result:
+    """Recovers a sparse x, or one with sparse increments, from b = A x + e.
+
+    The same as ``Solver(A, **options).solve(b)``; see `Solver` for the options.
+    """
+    return _with_warnings(Solver(A, **options)._watched(b, None, None, joint=False))
