@@ -4,6 +4,9 @@ The method is that of Calvetti, Pragliola and Somersalo, "Sparsity promoting hyb
 hierarchical Bayesian inverse problems". Start with `solve`.
 """
 
+from importlib import import_module as _import_module
+from types import ModuleType as _Module
+
 from ._adapt import adjoint_test
 from ._inner import EarlyStopping, Exact
 from ._models import (
@@ -49,3 +52,10 @@ __all__ = [
     "adjoint_test",
     "solve",
 ]
+
+
+def __getattr__(name: str) -> _Module:
+    """Import a submodule when it is first used, so that its dependencies stay optional."""
+    if name in ("plot", "problems", "sklearn"):
+        return _import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
