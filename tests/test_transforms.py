@@ -125,6 +125,13 @@ def test_analysis_of_scaled_differences(order, boundary):
     check_against(Analysis(matrix), matrix)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_analysis_with_a_null_space_that_a_shift_only_partly_removes(seed):
+    rng = np.random.default_rng(seed)
+    matrix = sp.csr_array(rng.normal(size=(70, 120)) * (rng.random((70, 120)) < 0.05))
+    check_against(Analysis(matrix), matrix)
+
+
 def test_analysis_of_low_rank_with_unsorted_and_duplicate_entries():
     rng = np.random.default_rng(3)
     dense = rng.normal(size=(20, 6)) @ rng.normal(size=(6, 12))

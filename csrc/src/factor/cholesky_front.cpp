@@ -45,10 +45,29 @@ void add_edges(const FrontContext& context, Index s, const Front& front) {
   }
 }
 
+/// The outer product of an element that fills much of its front, taken tile by tile.
+void add_dense_product(const FrontContext& context, Index s, const Front& front, std::size_t e) {
+  const Symbolic& symbolic = context.symbolic;
+  const double root = std::sqrt(context.weights[symbolic.element_rows[e]]);
+  double* row = front.matrix + triangle_offset(front.tiles);
+  std::fill_n(row, 4 * front.tiles, 0.0);
+  for (auto k = symbolic.entry_starts[e]; k < symbolic.entry_starts[e + 1]; ++k) {
+    const std::size_t i = symbolic.entry_places[k];
+    if (!context.held(s, i)) row[i] = root * symbolic.entry_values[k];
+    front.margin[i] += row[i] * row[i];
+  }
+  frontal_kernels().add_square(front, row);
+}
+
 void add_outer_products(const FrontContext& context, Index s, const Front& front) {
   const Symbolic& symbolic = context.symbolic;
   for (std::size_t e = symbolic.element_starts[s]; e < symbolic.element_starts[s + 1]; ++e) {
-    if (e % 256 == 0 && !context.proceed()) return;
+    const std::size_t size = symbolic.entry_starts[e + 1] - symbolic.entry_starts[e];
+    if (size > 16 && !context.proceed()) return;
+    if (size > 2 * front.tiles) {
+      add_dense_product(context, s, front, e);
+      continue;
+    }
     const double weight = context.weights[symbolic.element_rows[e]];
     for (auto a = symbolic.entry_starts[e]; a < symbolic.entry_starts[e + 1]; ++a) {
       const std::size_t i = symbolic.entry_places[a];
@@ -88,6 +107,7 @@ void subtract_in_bands(const FrontContext& context, const Front& front, TileRang
   constexpr std::size_t kBand = 24;
   parallel_for((front.tiles - columns.begin + kBand - 1) / kBand, [&](std::size_t band, int) {
     if (!context.proceed()) return;
+    [[maybe_unused]] const FlushSubnormals flush;
     const std::size_t end = front.tiles - band * kBand;
     const std::size_t begin = std::max(end, columns.begin + kBand) - kBand;
     frontal_kernels().subtract(front, {begin, end}, columns, depth);

@@ -20,7 +20,7 @@ std::unique_ptr<Factor> path_factor(std::size_t n, GridBoundary boundary);
 std::unique_ptr<Factor> direct_factor(const Symbolic& symbolic, std::vector<Index> pins);
 
 /// Columns of L that are combinations of the others, which leave a set of full rank.
-std::vector<Index> dependent_columns(const Symbolic& symbolic, const double* weights);
+std::vector<Index> dependent_columns(const Symbolic& symbolic);
 
 /// The same factor as direct_factor(), as accurate as can be whatever that costs.
 std::unique_ptr<Factor> rotation_factor(const Symbolic& symbolic, std::vector<Index> pins);

@@ -5,7 +5,23 @@
 
 #include "factor/symbolic.hpp"
 
+#ifdef __SSE2__
+#include <xmmintrin.h>
+#endif
+
 namespace pyias::detail {
+
+/// Under a large shift the fill decays exponentially, into subnormal numbers that are slow.
+class FlushSubnormals {
+#ifdef __SSE2__
+ public:
+  FlushSubnormals() { _mm_setcsr(outer_ | _MM_FLUSH_ZERO_ON); }
+  ~FlushSubnormals() { _mm_setcsr(outer_); }
+
+ private:
+  unsigned outer_ = _mm_getcsr();
+#endif
+};
 
 /// One thread's view of a factorisation in progress.
 struct FrontContext {
@@ -37,8 +53,8 @@ inline std::size_t front_scratch_size(std::size_t tiles) {
 void factor_by_cholesky(const FrontContext& context, Index s);
 
 /// The same factor from plane rotations of the rows of W^(1/2) L. It is several times slower, but
-/// does not square the condition number. Pins each unknown whose column lies, to a relative
-/// `tolerance`, in the span of those before it.
-void factor_by_rotations(const FrontContext& context, Index s, double tolerance);
+/// does not square the condition number. With null weights it finds the rank: it scales all rows
+/// alike, and pins each unknown whose column lies in the span of those before it.
+void factor_by_rotations(const FrontContext& context, Index s);
 
 }  // namespace pyias::detail

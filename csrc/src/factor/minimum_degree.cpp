@@ -1,8 +1,10 @@
 #include <Eigen/OrderingMethods>
 #include <Eigen/SparseCore>
 #include <algorithm>
+#include <future>
 #include <limits>
 #include <numeric>
+#include <thread>
 #include <utility>
 
 #include "factor/ordering.hpp"
@@ -72,6 +74,21 @@ Indices eigen_order(const Graph& graph) {
   Eigen::PermutationMatrix<Eigen::Dynamic, Eigen::Dynamic, int> permutation;
   Eigen::AMDOrdering<int>()(pattern.selfadjointView<Eigen::Lower>(), permutation);
   return Indices(permutation.indices().data(), permutation.indices().data() + n);
+}
+
+/// Eigen cannot be interrupted, so on a large graph it runs on a thread that can be left behind.
+Indices interruptible_order(const Graph& graph) {
+  if (graph.neighbours.size() < 200000) return eigen_order(graph);
+  std::packaged_task<Indices()> task([graph] { return eigen_order(graph); });
+  std::future<Indices> order = task.get_future();
+  try {
+    std::thread(std::move(task)).detach();
+  } catch (const std::system_error&) {
+    return eigen_order(graph);
+  }
+  while (order.wait_for(std::chrono::milliseconds(20)) != std::future_status::ready)
+    poll_interrupt();
+  return order.get();
 }
 
 /// The parent of each node in the elimination tree.
@@ -144,8 +161,7 @@ EliminationTree minimum_degree(const RowSource& matrix) {
     tree.flops = std::numeric_limits<double>::infinity();
     return tree;
   }
-  Indices order = eigen_order(graph);
-  poll_interrupt();
+  Indices order = interruptible_order(graph);
   Indices parents = find_parents(graph, order);
   order = postorder(order, parents);
   const auto counts = count_columns(graph, order, parents);

@@ -6,12 +6,8 @@
 #include "factor/fronts.hpp"
 #include "runtime/buffer.hpp"
 #include "runtime/interrupt.hpp"
-#include "runtime/memory.hpp"
 #include "runtime/threads.hpp"
 
-#ifdef __SSE2__
-#include <xmmintrin.h>
-#endif
 #ifdef __linux__
 #include <sys/mman.h>
 #endif
@@ -37,25 +33,12 @@ class Storage {
   std::unique_ptr<double, Release> values_;
 };
 
-/// Under a large shift the fill decays exponentially, into subnormal numbers that are slow.
-class FlushSubnormals {
-#ifdef __SSE2__
- public:
-  FlushSubnormals() { _mm_setcsr(outer_ | _MM_FLUSH_ZERO_ON); }
-  ~FlushSubnormals() { _mm_setcsr(outer_); }
-
- private:
-  unsigned outer_ = _mm_getcsr();
-#endif
-};
-
 class Multifrontal final : public Factor {
  public:
-  /// A positive tolerance asks for rotations.
-  Multifrontal(const Symbolic& symbolic, std::vector<Index> pins, double tolerance)
+  Multifrontal(const Symbolic& symbolic, std::vector<Index> pins, bool rotates)
       : symbolic_(symbolic),
         pins_(std::move(pins)),
-        tolerance_(tolerance),
+        rotates_(rotates),
         factor_(symbolic.nodes.back().panel),
         shared_(symbolic.shared_size),
         work_(symbolic.unknown_of_slot.size()) {
@@ -63,31 +46,26 @@ class Multifrontal final : public Factor {
   }
 
   void factorize(const double* weights, const double* shift) override {
-    add_workspaces();
-    const double* slot_shift = arrange_shift(shift);
-    std::atomic<bool> abandoned{false};
-    const auto run = [&](const Symbolic::Task& task, int worker) {
-      double* stack = workspaces_[worker].data();
-      const FrontContext context{symbolic_,
-                                 weights,
-                                 slot_shift,
-                                 factor_.data(),
-                                 shared_.data(),
-                                 stack,
-                                 stack + symbolic_.stack_size,
-                                 abandoned};
-      try {
-        for (Index s = task.begin; s < task.end; ++s) {
-          if ((s - task.begin) % 256 == 0 && !context.proceed()) return;
-          tolerance_ > 0 ? factor_by_rotations(context, s, tolerance_)
-                         : factor_by_cholesky(context, s);
-        }
-      } catch (...) {
-        abandoned = true;
-        throw;
-      }
-    };
-    for (std::size_t wave = 0; wave < wave_count(); ++wave) run_wave(wave, run);
+    const std::size_t n = symbolic_.slot_of_unknown.size();
+    const std::size_t zeros = shift ? std::count(shift, shift + n, 0.0) : n;
+    if (zeros == n) return eliminate(weights, pins_.empty() ? nullptr : shift_of_pins());
+    if (!rotates_ || pins_.empty() || zeros == 0) {
+      return eliminate(weights, by_slot([&](Index i) { return shift[i]; }));
+    }
+    // The shift removes only the null vectors that it touches. Those left need pins of their own.
+    eliminate(nullptr, by_slot([&](Index i) { return shift[i] > 0 ? INFINITY : 0; }));
+    by_slot([&](Index i) { return shift[i]; });
+    for_pinned_slots([&](Index slot) {
+      if (work_.data()[slot] == 0) work_.data()[slot] = INFINITY;
+    });
+    eliminate(weights, with_ghosts());
+  }
+
+  std::vector<Index> dependent_columns() {
+    std::vector<Index> columns;
+    eliminate(nullptr, nullptr);
+    for_pinned_slots([&](Index slot) { columns.push_back(symbolic_.unknown_of_slot[slot]); });
+    return columns;
   }
 
   void solve(const double* v, double* out) override {
@@ -121,28 +99,48 @@ class Multifrontal final : public Factor {
     });
   }
 
-  std::vector<Index> pinned() const {
-    std::vector<Index> unknowns;
-    for (Index s = 0; s < symbolic_.assembly.size(); ++s) {
-      const Supernode& node = symbolic_.nodes[s];
-      for (Index k = 0; k < symbolic_.assembly[s].pivots; ++k) {
-        if (factor_.data()[node.panel + triangle_entry(k, k)] != 0) continue;
-        unknowns.push_back(symbolic_.unknown_of_slot[node.first + k]);
+ private:
+  /// Null weights ask for the rank: see factor_by_rotations().
+  void eliminate(const double* weights, const double* slot_shift) {
+    add_workspaces();
+    std::atomic<bool> abandoned{false};
+    const auto run = [&](const Symbolic::Task& task, int worker) {
+      double* stack = workspaces_[worker].data();
+      const FrontContext context{symbolic_,
+                                 weights,
+                                 slot_shift,
+                                 factor_.data(),
+                                 shared_.data(),
+                                 stack,
+                                 stack + symbolic_.stack_size,
+                                 abandoned};
+      try {
+        for (Index s = task.begin; s < task.end; ++s) {
+          if ((s - task.begin) % 256 == 0 && !context.proceed()) return;
+          rotates_ ? factor_by_rotations(context, s) : factor_by_cholesky(context, s);
+        }
+      } catch (...) {
+        abandoned = true;
+        throw;
       }
-    }
-    return unknowns;
+    };
+    // Near the root, with too few tasks to go round, the threads share each front instead.
+    const std::size_t too_few = thread_count() / 2;
+    for (std::size_t wave = 0; wave < wave_count(); ++wave) run_wave(wave, run, too_few);
   }
 
- private:
   std::size_t wave_count() const { return symbolic_.wave_starts.size() - 1; }
 
   template <class Body>
-  void run_wave(std::size_t wave, const Body& body) const {
+  void run_wave(std::size_t wave, const Body& body, std::size_t serial_up_to = 0) const {
     const std::size_t first = symbolic_.wave_starts[wave];
-    parallel_for(symbolic_.wave_starts[wave + 1] - first, [&](std::size_t k, int worker) {
+    const std::size_t count = symbolic_.wave_starts[wave + 1] - first;
+    const auto run = [&](std::size_t k, int worker) {
       [[maybe_unused]] const FlushSubnormals flush;
       body(symbolic_.tasks[first + k], worker);
-    });
+    };
+    if (count > serial_up_to) return parallel_for(count, run);
+    for (std::size_t k = 0; k < count; ++k) run(k, 0);
   }
 
   /// Calls visit(ghost, slot) for the ghosts of the tasks just below this one.
@@ -168,56 +166,61 @@ class Multifrontal final : public Factor {
     }
   }
 
-  /// The shift by slot, in the work vector, or null if there is neither a shift nor a pin.
-  const double* arrange_shift(const double* shift) {
-    const std::size_t n = symbolic_.slot_of_unknown.size();
-    if (shift && std::all_of(shift, shift + n, [](double s) { return s == 0; })) shift = nullptr;
-    if (!shift && pins_.empty()) return nullptr;
+  template <class Visit>
+  void for_pinned_slots(const Visit& visit) const {
+    for (Index s = 0; s < symbolic_.assembly.size(); ++s) {
+      const Supernode& node = symbolic_.nodes[s];
+      for (Index k = 0; k < symbolic_.assembly[s].pivots; ++k) {
+        if (factor_.data()[node.panel + triangle_entry(k, k)] == 0) visit(node.first + k);
+      }
+    }
+  }
+
+  /// During a factorisation the work vector holds the shift of each slot's unknown.
+  template <class Shift>
+  const double* by_slot(const Shift& shift) {
     const auto& unknowns = symbolic_.unknown_of_slot;
-    double* work = work_.data();
-    if (shift) {
-      for_ranges(unknowns.size(), [&](std::size_t slot, std::size_t end) {
-        for (; slot < end; ++slot) work[slot] = shift[unknowns[slot]];
-      });
-      return work;
-    }
-    std::fill_n(work, unknowns.size(), 0.0);
-    for (Index pin : pins_) work[symbolic_.slot_of_unknown[pin]] = INFINITY;
+    for_ranges(unknowns.size(), [&](std::size_t slot, std::size_t end) {
+      for (; slot < end; ++slot) work_.data()[slot] = shift(unknowns[slot]);
+    });
+    return work_.data();
+  }
+
+  const double* with_ghosts() {
+    const auto& unknowns = symbolic_.unknown_of_slot;
     for (std::size_t ghost = symbolic_.nodes.back().first; ghost < unknowns.size(); ++ghost) {
-      work[ghost] = work[symbolic_.slot_of_unknown[unknowns[ghost]]];
+      work_.data()[ghost] = work_.data()[symbolic_.slot_of_unknown[unknowns[ghost]]];
     }
-    return work;
+    return work_.data();
+  }
+
+  const double* shift_of_pins() {
+    by_slot([](Index) { return 0; });
+    for (Index pin : pins_) work_.data()[symbolic_.slot_of_unknown[pin]] = INFINITY;
+    return with_ghosts();
   }
 
   const Symbolic& symbolic_;
   std::vector<Index> pins_;
-  double tolerance_;
+  bool rotates_;
   Storage factor_, shared_, work_;
   std::vector<Storage> workspaces_;
 };
 
-// Columns count as dependent within these angles. Rounding leaves about 1e-15; weights that span 20
-// orders of magnitude leave true angles of 1e-10 and less.
-constexpr double kRankTolerance = 1e-11, kWeightedTolerance = 1e-14;
-
 }  // namespace
 
 std::unique_ptr<Factor> rotation_factor(const Symbolic& symbolic, std::vector<Index> pins) {
-  return std::make_unique<Multifrontal>(symbolic, std::move(pins), kWeightedTolerance);
+  return std::make_unique<Multifrontal>(symbolic, std::move(pins), true);
 }
 
 std::unique_ptr<Factor> direct_factor(const Symbolic& symbolic, std::vector<Index> pins) {
   const double cheap = std::max(3e6, 1000.0 * static_cast<double>(symbolic.slot_of_unknown.size()));
-  if (!symbolic.laplacian && symbolic.flops <= cheap) {
-    return rotation_factor(symbolic, std::move(pins));
-  }
-  return std::make_unique<Multifrontal>(symbolic, std::move(pins), 0);
+  const bool rotates = !symbolic.laplacian && symbolic.flops <= cheap;
+  return std::make_unique<Multifrontal>(symbolic, std::move(pins), rotates);
 }
 
-std::vector<Index> dependent_columns(const Symbolic& symbolic, const double* weights) {
-  Multifrontal factor(symbolic, {}, kRankTolerance);
-  factor.factorize(weights, nullptr);
-  return factor.pinned();
+std::vector<Index> dependent_columns(const Symbolic& symbolic) {
+  return Multifrontal(symbolic, {}, true).dependent_columns();
 }
 
 }  // namespace pyias::detail

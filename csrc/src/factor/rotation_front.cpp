@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <cfloat>
 #include <cmath>
 
 #include "factor/fronts.hpp"
@@ -35,6 +36,16 @@ class Triangle {
   std::size_t size_;
 };
 
+double row_scale(const FrontContext& context, std::size_t element) {
+  const Symbolic& symbolic = context.symbolic;
+  if (context.weights) return std::sqrt(context.weights[symbolic.element_rows[element]]);
+  double largest = DBL_MIN;
+  for (auto k = symbolic.entry_starts[element]; k < symbolic.entry_starts[element + 1]; ++k) {
+    largest = std::max(largest, std::abs(symbolic.entry_values[k]));
+  }
+  return 1 / largest;
+}
+
 /// Writes the first rows of R as the columns of the panel.
 void write_panel(const Triangle& r, const Front& front) {
   for (std::size_t j = 0; j < 4 * front.pivot_tiles; ++j) {
@@ -53,7 +64,10 @@ void write_panel(const Triangle& r, const Front& front) {
 
 }  // namespace
 
-void factor_by_rotations(const FrontContext& context, Index s, double tolerance) {
+void factor_by_rotations(const FrontContext& context, Index s) {
+  // A column within this angle of the span is in it. Rounding leaves 1e-16 times the condition
+  // number of the columns kept, which no pivoting holds down.
+  const double tolerance = context.weights ? 0 : 1e-9;
   const Symbolic& symbolic = context.symbolic;
   const Front front = context.front(s);
   const std::size_t size = 4 * front.tiles, pivots = 4 * front.pivot_tiles;
@@ -76,7 +90,7 @@ void factor_by_rotations(const FrontContext& context, Index s, double tolerance)
     }
   }
   for (std::size_t e = symbolic.element_starts[s]; e < symbolic.element_starts[s + 1]; ++e) {
-    const double root = std::sqrt(context.weights[symbolic.element_rows[e]]);
+    const double root = row_scale(context, e);
     for (auto k = symbolic.entry_starts[e]; k < symbolic.entry_starts[e + 1]; ++k) {
       const std::size_t i = symbolic.entry_places[k];
       extra[i] = context.held(s, i) ? 0 : root * symbolic.entry_values[k];

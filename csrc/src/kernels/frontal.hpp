@@ -51,6 +51,8 @@ struct FrontalKernels {
   /// Adds a child's Schur complement, and the margin stored after it, at the rows `places`.
   void (*extend_add)(const Front& front, const double* update, std::size_t tiles,
                      const std::uint16_t* places);
+  /// Adds row rowᵀ.
+  void (*add_square)(const Front& front, const double* row);
   /// Takes from a block of the front the product of the first `depth` tile columns of the panel.
   /// The result stays in place for pivot columns, and goes to the update for the others.
   void (*subtract)(const Front& front, TileRange rows, TileRange columns, std::size_t depth);

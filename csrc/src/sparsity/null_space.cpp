@@ -17,6 +17,16 @@ double largest_magnitude(const double* values, std::size_t count) {
   return largest;
 }
 
+/// Weights that scale each row to a largest entry of 1.
+std::vector<double> balancing_weights(const SparseRows& matrix) {
+  std::vector<double> weights(matrix.height());
+  for (std::size_t i = 0; i < weights.size(); ++i) {
+    const double largest = largest_magnitude(matrix.row(i).values, matrix.row(i).size);
+    weights[i] = largest > 0 ? std::clamp(1 / (largest * largest), 1e-300, 1e300) : 1;
+  }
+  return weights;
+}
+
 }  // namespace
 
 NullSpace component_constants(const SparseRows& matrix, Span<const std::size_t> fixed) {
@@ -67,15 +77,6 @@ bool has_triangular_rows(const SparseRows& matrix, const SparseRows& transposed)
     }
   }
   return std::find(settled.begin(), settled.end(), false) == settled.end();
-}
-
-std::vector<double> balancing_weights(const SparseRows& matrix) {
-  std::vector<double> weights(matrix.height());
-  for (std::size_t i = 0; i < weights.size(); ++i) {
-    const double largest = largest_magnitude(matrix.row(i).values, matrix.row(i).size);
-    weights[i] = largest > 0 ? std::clamp(1 / (largest * largest), 1e-300, 1e300) : 1;
-  }
-  return weights;
 }
 
 NullSpace null_vectors(const SparseRows& matrix, const SparseRows& transposed,

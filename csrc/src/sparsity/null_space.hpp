@@ -14,9 +14,6 @@ NullSpace component_constants(const SparseRows& matrix, Span<const std::size_t> 
 /// may leave another row with one.
 bool has_triangular_rows(const SparseRows& matrix, const SparseRows& transposed);
 
-/// Weights that scale each row to a largest entry of 1, so that rank does not depend on units.
-std::vector<double> balancing_weights(const SparseRows& matrix);
-
 /// For each dependent column, the null vector that is 1 there and 0 at the other dependent ones.
 NullSpace null_vectors(const SparseRows& matrix, const SparseRows& transposed,
                        const Symbolic& symbolic, const std::vector<Index>& dependent);

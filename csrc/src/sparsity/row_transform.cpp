@@ -46,7 +46,7 @@ std::unique_ptr<Factor> RowTransform::factor(Accuracy accuracy) const {
   require(40 * (n + rows));
   // The flops an unknown at which the direct factor takes as long as the approximate one and the
   // extra steps that it needs. For a general L those are many more.
-  const double break_even = (accuracy == Accuracy::exact ? 1e6 : 1e5) * (is_incidence() ? 1 : 30);
+  const double break_even = (accuracy == Accuracy::exact ? 3e5 : 1e5) * (is_incidence() ? 1 : 20);
   const Symbolic* analysed = symbolic(break_even * n);
   if (analysed && analysed->factor_bytes() <= 0.75 * available_bytes()) {
     return direct_factor(*analysed, is_incidence() ? std::vector<Index>() : pins());

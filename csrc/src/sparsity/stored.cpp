@@ -73,7 +73,7 @@ class StoredTransform final : public RowTransform {
     if (!dependent_) {
       dependent_ = has_triangular_rows(matrix_, transposed_)
                        ? std::vector<Index>()
-                       : dependent_columns(symbolic_for_rank(), balancing_weights(matrix_).data());
+                       : dependent_columns(symbolic_for_rank());
     }
     return *dependent_;
   }

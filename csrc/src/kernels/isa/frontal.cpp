@@ -75,6 +75,14 @@ void extend_add(const Front& front, const double* update, size_t tiles, const ui
   }
 }
 
+void add_square(const Front& front, const double* row) {
+  Quad* entries = quads(front.matrix);
+  for (size_t i = 0; i < front.tiles; ++i) {
+    const Quad left = quads(row)[i];
+    for (size_t j = 0; j < 4 * i + 4; ++j) *entries++ += left * row[j];
+  }
+}
+
 /// For kRows tile rows from `row`, and each of the columns: tile −= panel row × panel rowᵀ.
 template <size_t kRows>
 inline void subtract_strip(const Front& front, size_t row, TileRange columns, TileRange depth) {
@@ -306,7 +314,7 @@ void rotate(size_t n, double cosine, double sine, double* a, double* b) {
 }  // namespace
 
 const FrontalKernels& frontal_kernels() {
-  static constexpr FrontalKernels table{extend_add,  subtract,     eliminate,
+  static constexpr FrontalKernels table{extend_add,  add_square,   subtract, eliminate,
                                         sweep<true>, sweep<false>, rotate};
   return table;
 }
