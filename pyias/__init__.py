@@ -5,7 +5,15 @@ hierarchical Bayesian inverse problems". Start with `solve`.
 """
 
 from importlib import import_module as _import_module
+from importlib.util import find_spec as _find_spec
 from types import ModuleType as _Module
+
+if _find_spec(f"{__name__}._core") is None:
+    raise ImportError(
+        f"pyias was imported from its sources in {__path__[0]}, which are not built for this "
+        "Python. To use a copy that pip installed, start Python in another folder. To build these "
+        "sources, run `make` in the checkout, then use .venv/bin/python."
+    )
 
 from ._adapt import adjoint_test
 from ._inner import EarlyStopping, Exact

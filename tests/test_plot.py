@@ -1,0 +1,124 @@
+"""The figures show the result's own numbers."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose, assert_array_equal
+
+import pyias
+from pyias import plot
+
+SQUARE = np.pad(np.ones((4, 5)), ((3, 3), (4, 5)))
+
+
+@pytest.fixture
+def ax():
+    return Figure().add_subplot()
+
+
+@pytest.fixture(scope="module")
+def spikes():
+    A, b, noise_std, truth = pyias.problems.sensing(m=40, n=101, k=4)
+    return pyias.solve(A, b, noise_std=noise_std, model=pyias.GlobalHybrid()), truth
+
+
+def denoised(**options):
+    noisy = np.random.default_rng(0).normal(SQUARE.ravel(), 0.05)
+    sparsity = pyias.Increments(SQUARE.shape, **options)
+    return pyias.solve(sp.identity(SQUARE.size), noisy, noise_std=0.05, sparsity=sparsity)
+
+
+def test_a_signal_is_drawn_over_its_truth(spikes, ax):
+    result, truth = spikes
+    assert plot.reconstruction(result, truth, ax=ax) is ax
+    assert_array_equal([line.get_ydata() for line in ax.lines], [truth, result.x])
+
+
+def test_an_image_takes_its_grey_scale_from_the_truth(ax):
+    result = denoised()
+    (image,) = plot.reconstruction(result, 2 * SQUARE, ax=ax).images
+    assert_array_equal(image.get_array(), result.x)
+    assert image.get_clim() == (0, 2)
+
+
+def test_a_complex_volume_shows_the_modulus_of_its_middle_slice(spikes, ax):
+    volume = replace(spikes[0], x=np.stack([0 * SQUARE, 3j * SQUARE, SQUARE]))
+    assert_array_equal(plot.reconstruction(volume, ax=ax).images[0].get_array(), 3 * SQUARE)
+
+
+def test_joint_signals_get_a_line_each(ax):
+    A, b, noise_std, _ = pyias.problems.sensing(m=40, n=101, k=4)
+    result = pyias.Solver(A, noise_std=noise_std).solve_joint([b, -b])
+    assert_array_equal(
+        [line.get_ydata() for line in plot.reconstruction(result, ax=ax).lines], result.x
+    )
+
+
+def test_a_profile_is_a_row(ax):
+    result = denoised()
+    lines = plot.profile(result, SQUARE, row=3, ax=ax).lines
+    assert_array_equal([line.get_ydata() for line in lines], [SQUARE[3], result.x[3]])
+
+
+def test_log_theta_of_a_signal_copes_with_zeros(spikes, ax):
+    result = replace(spikes[0], theta=np.array([0, 1e-3, 10]))
+    assert_allclose(plot.log_theta(result, ax=ax).lines[0].get_ydata(), [-3, -3, 1])
+
+
+@pytest.mark.parametrize("isotropic", [False, True])
+@pytest.mark.parametrize("boundary", ["free", "zero", "periodic"])
+def test_log_theta_of_increments_outlines_the_object(boundary, isotropic, ax):
+    result = denoised(boundary=boundary, isotropic=isotropic)
+    picture = plot.log_theta(result, ax=ax).images[0].get_array()
+    rows, columns = np.nonzero(picture > picture.max() - 1)
+    assert_allclose(
+        [rows.min(), rows.max(), columns.min(), columns.max()], [2.5, 6.5, 3.5, 8.5], atol=0.5
+    )
+
+
+def test_inner_steps_are_bars_coloured_by_stage(spikes, ax):
+    result, _ = spikes
+    bars = plot.inner_steps(result, ax=ax).patches
+    assert_array_equal([bar.get_height() for bar in bars], result.history.inner_steps)
+    assert bars[0].get_facecolor() != bars[-1].get_facecolor()
+
+
+def test_the_convexity_map_marks_the_spikes(spikes, ax):
+    result, truth = spikes
+    inside = plot.convexity_map(result, ax=ax).images[0].get_array() == 0
+    assert_array_equal(inside.sum(axis=1), result.history.n_convex)
+    assert not inside[-1, truth != 0].any()
+
+
+def test_a_wide_convexity_map_keeps_a_lone_component(spikes, ax):
+    bits = np.full((spikes[0].n_iter, 10_000), 255, np.uint8)
+    bits[:, 2501] = 254
+    wide = replace(spikes[0], theta=np.ones(160_000), _convex_map=bits, _convex_stride=2)
+    shade = plot.convexity_map(wide, ax=ax).images[0].get_array()[-1]
+    assert np.flatnonzero(shade > 0.1) / shade.size == pytest.approx([0.25], abs=0.01)
+
+
+def test_a_convex_model_is_convex_everywhere(ax):
+    A, b, noise_std, _ = pyias.problems.sensing(m=40, n=101, k=4)
+    result = pyias.solve(A, b, noise_std=noise_std, model=pyias.Gamma())
+    assert not plot.convexity_map(result, ax=ax).images[0].get_array().any()
+
+
+def test_without_axes_there_is_a_new_figure(spikes):
+    pyplot.switch_backend("agg")
+    first, second = (plot.inner_steps(spikes[0]).figure for _ in range(2))
+    assert first is not second
+    pyplot.close("all")
+
+
+def test_what_cannot_be_drawn_is_refused(spikes, ax):
+    with pytest.raises(ValueError, match="a profile needs an image"):
+        plot.profile(spikes[0], ax=ax)
+    with pytest.raises(ValueError, match="row is 10, but the image has 10 rows"):
+        plot.profile(denoised(), row=10, ax=ax)
+    with pytest.raises(ValueError, match=r"truth has shape \(10, 14\)"):
+        plot.reconstruction(spikes[0], SQUARE, ax=ax)
