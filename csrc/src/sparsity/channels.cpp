@@ -101,10 +101,13 @@ class PerChannel final : public Wrapper {
 
  private:
   void forward(Product product, const double* x, double* y) const override {
+    if (product == &Transform::apply && inner_->apply_channels(channels_, x, y)) return;
     each_channel(product, x, inner_->unknowns(), y, inner_->coefficients());
   }
 
   void transposed(Product product, const double* y, double* x) const override {
+    const bool plain = product == &Transform::apply_transpose;
+    if (plain && inner_->apply_transpose_channels(channels_, y, x)) return;
     each_channel(product, y, inner_->coefficients(), x, inner_->unknowns());
   }
 

@@ -13,6 +13,12 @@ namespace {
 
 constexpr const char* kRemedy = "use a smaller grid";
 
+/// Channels are one more axis, the last, with no differences along it.
+AxisStencil widened(AxisStencil stencil, std::size_t channels) {
+  stencil.inner *= channels;
+  return stencil;
+}
+
 class GridTransform final : public RowTransform {
  public:
   GridTransform(const std::vector<std::size_t>& shape, GridBoundary boundary, std::size_t order)
@@ -48,26 +54,35 @@ class GridTransform final : public RowTransform {
   std::size_t coefficients() const override { return coefficients_; }
   bool is_incidence() const override { return order_ == 1; }
 
-  void apply(const double* x, double* y) const override {
-    for (const Axis& axis : axes_) {
-      for_ranges(axis.count, [&](std::size_t begin, std::size_t end) {
-        difference_kernels().apply(axis.forward, begin, end, x, y + axis.first, false);
-      });
-    }
+  void apply(const double* x, double* y) const override { apply_channels(1, x, y); }
+  void apply_transpose(const double* y, double* x) const override {
+    apply_transpose_channels(1, y, x);
   }
 
-  void apply_transpose(const double* y, double* x) const override {
-    if (axes_.empty()) std::fill_n(x, unknowns_, 0.0);
-    for_ranges(unknowns_, [&](std::size_t begin, std::size_t end) {
+  bool apply_channels(std::size_t channels, const double* x, double* y) const override {
+    for (const Axis& axis : axes_) {
+      for_ranges(axis.count * channels, [&](std::size_t begin, std::size_t end) {
+        difference_kernels().apply(widened(axis.forward, channels), begin, end, x,
+                                   y + axis.first * channels, false);
+      });
+    }
+    return true;
+  }
+
+  bool apply_transpose_channels(std::size_t channels, const double* y, double* x) const override {
+    if (axes_.empty()) std::fill_n(x, unknowns_ * channels, 0.0);
+    for_ranges(unknowns_ * channels, [&](std::size_t begin, std::size_t end) {
       // A block of x stays in the first cache while every axis adds to it.
       constexpr std::size_t kBlock = 2048;
       for (; begin < end; begin += kBlock) {
         for (const Axis& axis : axes_) {
-          difference_kernels().apply(axis.transposed, begin, std::min(begin + kBlock, end),
-                                     y + axis.first, x, axis.first > 0);
+          difference_kernels().apply(widened(axis.transposed, channels), begin,
+                                     std::min(begin + kBlock, end), y + axis.first * channels, x,
+                                     axis.first > 0);
         }
       }
     });
+    return true;
   }
 
   void for_each_row(const std::function<void(const Row&)>& visit) const override {

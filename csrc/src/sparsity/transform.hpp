@@ -47,6 +47,10 @@ class Transform {
   virtual void apply(const double* x, double* y) const = 0;
   /// x = Lᵀ y
   virtual void apply_transpose(const double* y, double* x) const = 0;
+  /// The same on several interleaved channels at once, where that is quicker than one by one.
+  /// False, with nothing done, where it is not.
+  virtual bool apply_channels(std::size_t, const double*, double*) const { return false; }
+  virtual bool apply_transpose_channels(std::size_t, const double*, double*) const { return false; }
   /// The same two products with |L|, entry by entry. Set-up only: they need not be fast.
   virtual void apply_abs(const double* x, double* y) const = 0;
   virtual void apply_abs_transpose(const double* y, double* x) const = 0;
