@@ -104,13 +104,12 @@ def _on_dask(
     solver: Solver, runs: list[list[Any]], client: Any
 ) -> Iterator[tuple[int, list[Outcome]]]:
     import cloudpickle
-    from distributed import as_completed as dask_as_completed
 
     # A task's result, unlike scattered data, can be made again when the workers holding it stop.
     remote = client.submit(pickle.loads, _packed(solver, cloudpickle.dumps), pure=False)
     futures = client.map(_solve_remote, list(map(_Opaque, runs)), solver=remote, pure=False)
     places = {future.key: index for index, future in enumerate(futures)}
-    for future in dask_as_completed(futures):
+    for future in sys.modules["distributed"].as_completed(futures):
         index = places[future.key]
         try:
             outcomes = future.result()

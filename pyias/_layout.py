@@ -39,7 +39,7 @@ def split_data(b: object, name: str) -> tuple[Array, Array | None]:
     if isinstance(b, list | tuple) and b and np.ndim(b[0]) and any(map(np.ma.isMaskedArray, b)):
         b = np.ma.stack(b)
     mask = np.ma.getmaskarray(b) if isinstance(b, np.ndarray) and np.ma.is_masked(b) else None
-    values = numeric_array(b if mask is None else np.ma.filled(b, 0), name)
+    values = numeric_array(b if mask is None else np.ma.asarray(b).filled(0), name)
     require_finite(values, name, f"To leave such data out, pass numpy.ma.masked_invalid({name})")
     return values, mask
 

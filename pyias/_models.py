@@ -177,11 +177,9 @@ class _Hybrid:
     def _pair(self) -> tuple[_core.Hypermodel, _core.Hypermodel]:
         return self.first._native(), self.second._native()
 
-    def _completed(self, chosen: list[_core.Hypermodel]) -> _Hybrid | GeneralizedGamma:
-        first = self.first._completed(chosen)
-        if len(chosen) == 1:
-            return first
-        return replace(self, first=first, second=self.second._completed(chosen[1:]))
+    def _completed(self, chosen: list[_core.Hypermodel]) -> _Hybrid:
+        first, second = self.first._completed(chosen), self.second._completed(chosen[1:])
+        return replace(self, first=first, second=second)
 
 
 @dataclass(frozen=True)
@@ -225,7 +223,8 @@ Model = GeneralizedGamma | _Hybrid
 def completed_model(model: Model | None, stages: list[_core.Stage]) -> Model:
     """`model` with the choices that the core made in `stages`."""
     chosen = [each for stage in stages for each in (stage.model, stage.local) if each is not None]
-    return (_DEFAULT if model is None else model)._completed(chosen)
-
-
-_DEFAULT = AnnealedHybrid()
+    if model is None and len(stages) == 1:
+        model = Gamma()
+    elif model is None:
+        model = AnnealedHybrid() if stages[1].anneal else GlobalHybrid(switch_at="converged")
+    return model._completed(chosen)

@@ -5,6 +5,8 @@
 #include <pybind11/stl.h>
 
 #include "pyias/span.hpp"
+#include "runtime/interrupt.hpp"
+#include "runtime/threads.hpp"
 
 namespace pyias::python {
 
@@ -22,6 +24,16 @@ Span<const T> view(const Array<T>& array) {
 inline void check_signals() {
   const py::gil_scoped_acquire gil;
   if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+}
+
+/// Runs work without the GIL, open to Ctrl-C.
+template <class Work>
+auto released(int threads, const Work& work) {
+  const std::function<void()> hook = check_signals;
+  const py::gil_scoped_release release;
+  const detail::ThreadScope thread_scope(threads);
+  const detail::InterruptScope interrupt_scope(hook);
+  return work();
 }
 
 void bind_operators(py::module_& module);

@@ -8,7 +8,6 @@
 #include "bindings.hpp"
 #include "operators/foreign.hpp"
 #include "runtime/errors.hpp"
-#include "runtime/interrupt.hpp"
 
 namespace pyias::python {
 namespace {
@@ -29,13 +28,7 @@ std::shared_ptr<const py::object> share(py::object object) {
 
 template <class Make>
 Handle build(const Make& make) {
-  const std::function<void()> check_signals = [] {
-    const py::gil_scoped_acquire gil;
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-  };
-  const detail::InterruptScope interrupts(check_signals);
-  const py::gil_scoped_release released;
-  return std::const_pointer_cast<Operator>(OperatorPtr(make()));
+  return released(1, [&] { return std::const_pointer_cast<Operator>(OperatorPtr(make())); });
 }
 
 Order order_of(bool by_rows) { return by_rows ? Order::row_major : Order::column_major; }

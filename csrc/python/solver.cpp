@@ -4,8 +4,6 @@
 
 #include "bindings.hpp"
 #include "hypermodel/law.hpp"
-#include "runtime/interrupt.hpp"
-#include "runtime/threads.hpp"
 
 namespace pyias::python {
 namespace {
@@ -95,12 +93,7 @@ py::dict solve(const Solver& solver, const Array<double>& b, const Reals& x0, co
     const py::gil_scoped_acquire gil;
     tick();
   };
-  Result result;
-  {
-    const py::gil_scoped_release release;
-    result = solver.solve(view(b), run);
-  }
-  return to_dict(std::move(result));
+  return to_dict(released(1, [&] { return solver.solve(view(b), run); }));
 }
 
 /// `count` samples if `draw`, else standard deviations from that many.
@@ -112,14 +105,11 @@ py::array_t<double> posterior(const Solver& solver, bool draw, const Array<doubl
   result.theta.assign(view(theta).begin(), view(theta).end());
   result.model = std::move(model);
   result.estimated_noise_std = noise;
-  const Run run{{}, {}, view_or_empty(mask), frames, {}, {}, check_signals};
-  std::vector<double> values;
-  {
-    const py::gil_scoped_release release;
-    values = draw ? solver.sample(result, count, seed, run)
-                  : solver.posterior_std(result, count, seed, run);
-  }
-  return adopt(std::move(values));
+  const Run run{{}, {}, view_or_empty(mask), frames, {}, {}, {}};
+  return adopt(released(1, [&] {
+    return draw ? solver.sample(result, count, seed, run)
+                : solver.posterior_std(result, count, seed, run);
+  }));
 }
 
 void bind_models(py::module_& module) {
@@ -138,15 +128,11 @@ void bind_models(py::module_& module) {
   def_array(hypermodel, "scale", &Hypermodel::scale);
   py::class_<Stage>(module, "Stage")
       .def_readonly("model", &Stage::model)
-      .def_readonly("local", &Stage::local);
+      .def_readonly("local", &Stage::local)
+      .def_readonly("anneal", &Stage::anneal);
 
   module.def("variances", [](const Hypermodel& model, const Array<double>& y) {
-    std::vector<double> theta;
-    {
-      const py::gil_scoped_release release;
-      theta = variances(model, view(y));
-    }
-    return adopt(std::move(theta));
+    return adopt(released(1, [&] { return variances(model, view(y)); }));
   });
   module.def("lp_model", [](double p) { return lp_model(p); });
   module.def("single", &single);
@@ -182,10 +168,7 @@ void bind_solver(py::module_& module) {
 
   py::class_<Solver>(module, "Solver")
       .def(py::init([](std::shared_ptr<Operator> a, const Options& given) {
-        const std::function<void()> hook = check_signals;
-        const py::gil_scoped_release release;
-        const detail::InterruptScope interrupt(hook);
-        return Solver(std::move(a), given);
+        return released(1, [&] { return Solver(std::move(a), given); });
       }))
       .def("solve", &solve)
       .def("posterior", &posterior);

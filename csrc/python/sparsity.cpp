@@ -5,8 +5,6 @@
 
 #include "bindings.hpp"
 #include "runtime/errors.hpp"
-#include "runtime/interrupt.hpp"
-#include "runtime/threads.hpp"
 #include "sparsity/transform.hpp"
 
 namespace pyias::python {
@@ -22,19 +20,6 @@ py::array_t<T> to_array(const std::vector<T>& values) {
 const double* sized(const Array<double>& array, std::size_t size, const char* name) {
   if (view(array).size() == size) return array.data();
   detail::reject(name, " has ", array.size(), " values, but needs ", size);
-}
-
-/// Runs work without the GIL, open to Ctrl-C.
-template <class Work>
-auto released(int threads, const Work& work) {
-  static const std::function<void()> check_signals = [] {
-    const py::gil_scoped_acquire gil;
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-  };
-  const py::gil_scoped_release release;
-  const detail::ThreadScope thread_scope(threads);
-  const detail::InterruptScope interrupt_scope(check_signals);
-  return work();
 }
 
 const TransformPtr& transform_of(const Sparsity& sparsity) {

@@ -25,8 +25,8 @@ double discrepancy_scale(Problem& problem, double eta, Point& pilot);
 /// A slope λ at which the penalty on the coefficients balances noise of unit size.
 double natural_slope(Problem& problem);
 
-/// The gamma model's η. More coefficients than unknowns call for more smoothing: the ℓ1 minimiser
-/// is then far from unique, and a larger η picks a central one.
-double default_eta(const Setup& setup);
+/// Whether the convex answer is so crowded that its support cannot be trusted. Annealing then
+/// finds the true one more often; otherwise it only merges neighbours that are really there.
+bool needs_annealing(Problem& problem, const Point& convex);
 
 }  // namespace pyias::detail

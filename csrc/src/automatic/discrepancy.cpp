@@ -5,9 +5,67 @@
 
 #include "automatic/automatic.hpp"
 #include "convex/convex_step.hpp"
-#include "runtime/tune.hpp"
 
 namespace pyias::detail {
+namespace {
+
+constexpr double kFewData = 1000;
+
+/// The χ²/m of the gamma model's fit at a slope λ.
+struct Sample {
+  double slope, chi;
+};
+
+class Search {
+ public:
+  Search(Problem& problem, double eta, Point& pilot)
+      : problem_(problem), eta_(eta), pilot_(pilot), solver_(problem, {0.02, false}) {}
+
+  Sample fit(double slope) {
+    const Setup& setup = problem_.setup;
+    solver_.minimise(Law{setup.groups.count(), 1, eta_, 2 / (slope * slope)}, pilot_);
+    return {slope, std::max(problem_.misfit(pilot_.ax) / double(setup.observed), 1e-30)};
+  }
+
+  /// Moves `now` to the target, by secants in log χ² and log λ. False if χ² levels off above it:
+  /// the fit has then met the true noise, or the model's error, which a lower slope would amplify.
+  bool reach(double target, Sample& now) {
+    const auto aim = [&](double rate) { return std::pow(target / now.chi, 1 / rate); };
+    double rate = 0.5;
+    for (int k = 0; k < 30 && std::abs(std::log(now.chi / target)) > 0.02; ++k) {
+      const bool too_loose = now.chi > target;
+      if (!too_loose && nothing_left(now.slope)) break;
+      const double wanted = aim(std::clamp(rate, 0.3, 2.0));
+      const Sample last = now;
+      now = fit(now.slope *
+                (too_loose ? std::clamp(wanted, 0.2, 0.6) : std::clamp(wanted, 1.7, 4.0)));
+      rate = std::log(now.chi / last.chi) / std::log(now.slope / last.slope);
+      if (too_loose != (now.chi > target)) {
+        now.slope *= aim(rate);
+        break;
+      }
+      if (too_loose && rate < 0.25) {
+        now = last;
+        return false;
+      }
+    }
+    return true;
+  }
+
+ private:
+  /// Whether the penalty has already flattened every coefficient.
+  bool nothing_left(double slope) const {
+    const auto small = [&](double y) { return std::abs(y) * slope < 0.1; };
+    return std::all_of(pilot_.y.begin(), pilot_.y.end(), small);
+  }
+
+  Problem& problem_;
+  double eta_;
+  Point& pilot_;
+  ConvexStep solver_;
+};
+
+}  // namespace
 
 double natural_slope(Problem& problem) {
   const Setup& setup = problem.setup;
@@ -16,47 +74,17 @@ double natural_slope(Problem& problem) {
 }
 
 double discrepancy_scale(Problem& problem, double eta, Point& pilot) {
-  const Setup& setup = problem.setup;
-  const double m = double(setup.observed), natural = natural_slope(problem);
-  // A good fit takes up some of the noise, and the noise's own χ²/m varies by √(2/m).
-  const double target = tune("T", 0.95);
-  ConvexStep solver(problem, {tune("PT", 0.02), false});
-  struct Sample {
-    double slope, chi;
-  };
-  const auto fit = [&](double slope) {
-    solver.minimise(Law{setup.groups.count(), 1, eta, 2 / (slope * slope)}, pilot, 60);
-    const Sample sample{slope, std::max(problem.misfit(pilot.ax) / m, 1e-30)};
-    if (tune("LOGD", 0))
-      std::printf("  slope/natural %.3g chi %.3f\n", slope / natural, sample.chi);
-    return sample;
-  };
-  // d log χ² / d log λ lies between 0 and 2.
-  const auto steepness = [](Sample a, Sample b) {
-    return std::log(a.chi / b.chi) / std::log(a.slope / b.slope);
-  };
-  const auto aim = [&](Sample from, double rate) {
-    return from.slope * std::pow(target / from.chi, 1 / rate);
-  };
-
-  Sample now = fit(natural), last = now;
-  for (int k = 0; k < 30 && std::abs(std::log(now.chi / target)) > 0.02; ++k) {
-    const bool too_loose = now.chi > target;
-    const double rate = k > 0 ? steepness(now, last) : 1;
-    if (k > 0 && too_loose != (last.chi > target)) {
-      now.slope = aim(now, rate);
-      break;
-    }
-    // On a plateau above the target the fit has reached the true noise, or the model's error:
-    // a lower slope would only amplify it. On one far below, nothing is left to smooth away.
-    if (k > 0 && (too_loose ? rate < tune("FLAT", 0.15) : rate < 1e-3)) {
-      now = too_loose ? last : now;
-      break;
-    }
-    const double wanted = aim(now, std::clamp(rate, 0.3, 2.0)) / now.slope;
-    const double factor = too_loose ? std::clamp(wanted, 0.2, 0.6) : std::clamp(wanted, 1.7, 4.0);
-    last = now;
-    now = fit(factor * now.slope);
+  const double m = double(problem.setup.observed), natural = natural_slope(problem);
+  Search search(problem, eta, pilot);
+  Sample now = search.fit(natural);
+  // A residual far above the stated noise means that the search must start from higher up.
+  for (int k = 0; k < 10 && natural * std::sqrt(now.chi) > (k == 0 ? 3 : 1.5) * now.slope; ++k) {
+    now = search.fit(natural * std::sqrt(now.chi));
+  }
+  // A good fit takes up some of the noise, so the target lies a little below 1.
+  if (!search.reach(0.95, now) && m < kFewData) {
+    // Few data can have a χ²/m above 1 by chance. Climb from the plateau by that much.
+    search.reach(now.chi * (1 + 2 * std::sqrt(2 / m)), now);
   }
   return 2 / (now.slope * now.slope);
 }

@@ -1,15 +1,17 @@
 // The default model, and the choices that a user's model leaves open.
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 #include "automatic/automatic.hpp"
 #include "convex/convex_step.hpp"
-#include "runtime/tune.hpp"
 #include "solver/stage_plan.hpp"
 
 namespace pyias::detail {
 namespace {
+
+/// More coefficients than unknowns call for more smoothing: the ℓ1 minimiser is then far from
+/// unique, and a larger η picks a central one.
+double default_eta(const Setup& setup) { return overdetermined(setup) ? 5e-3 : 1e-3; }
 
 void choose_eta(Hypermodel& model, const Setup& setup) {
   if (model.eta || model.beta) return;
@@ -18,11 +20,12 @@ void choose_eta(Hypermodel& model, const Setup& setup) {
     return;
   }
   // Under an inverse gamma law a coefficient survives if it exceeds √(8|η|) noise deviations, so
-  // this puts the bar a little above the universal threshold.
+  // this puts the bar a little above the universal threshold. An image's edges come in contours,
+  // whose length sets the bar.
   const double d = setup.groups.sizes().max();
   const double count = double(std::max<std::size_t>(3, setup.groups.count()));
-  const double bar = std::sqrt(2 * std::log(count)) + std::sqrt(d) - 1 + tune("BAR", 0.5);
-  model.eta = -std::max(bar * bar / 8, (d + 2) / 2 + tune("BETA", 0.5));
+  const double bar = std::sqrt(2 * std::log(count)) + std::sqrt(d) - 1 + 0.5;
+  model.eta = -std::max(overdetermined(setup) ? 0 : bar * bar / 8, (d + 2) / 2 + 0.25);
 }
 
 /// Whether an image's edges are few, and strong enough for the data to place them. If not, a
@@ -34,24 +37,28 @@ bool edges_are_resolved(Problem& problem, const Point& pilot) {
   for (std::size_t g = 0; g < setup.groups.count(); ++g)
     total += std::abs(y[g]), square += y[g] * y[g];
   if (!(square > 0)) return false;
-  const Vector& norms = problem.column_norms();
-  const double sensitivity =
-      std::sqrt(std::accumulate(norms.begin(), norms.end(), 0.0) / double(setup.n));
+  Vector norms = problem.column_norms();
+  const auto quartile = norms.begin() + norms.size() / 4;
+  std::nth_element(norms.begin(), quartile, norms.end());
+  const double sensitivity = std::sqrt(*quartile);
   const double height = square / total, edges = total / height;
-  if (tune("LOGD", 0))
-    std::printf("  height*a %.3g edges/m %.3g\n", height * sensitivity,
-                edges / double(setup.observed));
-  return height * sensitivity > 5 && edges < 0.25 * double(setup.observed);
+  return height * sensitivity > 4 && edges < 0.25 * double(setup.observed);
 }
 
 }  // namespace
 
-double default_eta(const Setup& setup) { return overdetermined(setup) ? tune("ETA", 5e-3) : 1e-3; }
+bool needs_annealing(Problem& problem, const Point& convex) {
+  const std::vector<std::uint8_t> support = problem.support(convex);
+  const auto used = std::size_t(std::count(support.begin(), support.end(), 1));
+  return !overdetermined(problem.setup) && 3 * used > problem.setup.observed;
+}
 
 Model complete_model(Problem& problem, Model model) {
   const Setup& setup = problem.setup;
   const bool by_default = model.empty();
-  if (by_default) model = annealed_hybrid(gamma_model(), inverse_gamma_model());
+  if (by_default) {
+    model = global_hybrid(gamma_model(), inverse_gamma_model(), std::nullopt);
+  }
 
   Hypermodel& first = model[0].model;
   bool convex_only = false;
@@ -69,9 +76,7 @@ Model complete_model(Problem& problem, Model model) {
       if (setup.transform->selects()) {
         gamma.scale = universal_scale(problem);
       } else {
-        Point pilot(setup);
-        setup.box.clip(pilot.x);
-        problem.refresh(pilot);
+        Point pilot = problem.origin();
         gamma.scale = discrepancy_scale(problem, gamma.eta[0], pilot);
         convex_only = by_default && overdetermined(setup) && !edges_are_resolved(problem, pilot);
       }
@@ -83,7 +88,7 @@ Model complete_model(Problem& problem, Model model) {
     complete(stage.model);
     if (stage.local) complete(*stage.local);
   }
-  if (convex_only && !tune("FORCE", 0)) model.resize(1);
+  if (convex_only) model.resize(1);
   return model;
 }
 

@@ -7,13 +7,14 @@
 #include "automatic/automatic.hpp"
 #include "convex/convex_step.hpp"
 #include "runtime/random.hpp"
-#include "runtime/tune.hpp"
+#include "solver/run_model.hpp"
 
 namespace pyias::detail {
 namespace {
 
 constexpr Goal kPilotGoal{3e-3, false};
-constexpr int kPilotSteps = 60;
+/// Data that fit to this part of their root mean square count as exact.
+constexpr double kLeastNoise = 1e-7;
 
 /// The divergence of the fit with respect to the data, by a finite difference along random signs.
 /// `problem` has unit weights but for its mask, in units of `level`.
@@ -29,7 +30,7 @@ double degrees_of_freedom(Problem& problem, double level, const Law& law, const 
     for (double& value : shaken) value += size * level * random.sign();
     Problem twin(setup, shaken, level);
     Point point = fit;
-    ConvexStep(twin, kPilotGoal).minimise(law, point, kPilotSteps);
+    ConvexStep(twin, kPilotGoal).minimise(law, point);
     for (std::size_t i = 0; i < setup.m; ++i) {
       total += problem.weights[i] * (shaken[i] - problem.b[i]) * (point.ax[i] - fit.ax[i]);
     }
@@ -37,50 +38,64 @@ double degrees_of_freedom(Problem& problem, double level, const Law& law, const 
   return std::max(0.0, total / (probes * size * size));
 }
 
-}  // namespace
-
-double estimate_noise(const Setup& setup, const Vector& b) {
+/// The estimate, in units of `level`, the root mean square of b.
+double cross_validate(const Setup& setup, const Vector& b, double level) {
   const double m = double(setup.observed);
-  const double level =
-      std::sqrt(squared_distance(setup.m, setup.weights_or_null(), b.data(), nullptr) / m);
-  if (!(level > 1e-90)) return 1;
-  // In units of `level` the data have a root mean square of 1. Below this they are exact.
-  constexpr double kLeastNoise = 1e-7;
   Problem problem(setup, b, level);
   const Field unit_scale = setup.transform->selects()
                                ? universal_scale(problem)
                                : Field(2 / std::pow(4 * natural_slope(problem), 2));
-  Point fit(setup);
-  setup.box.clip(fit.x);
-  problem.refresh(fit);
+  Point fit = problem.origin();
   ConvexStep solver(problem, kPilotGoal);
-
-  double best_score = kInfinity, estimate = 1, assumed = 1;
-  for (int since_best = 0; assumed > 0.01 * kLeastNoise; ++since_best) {
-    // The model that would be chosen for noise of size `assumed`.
+  double best_score = kInfinity, estimate = 1;
+  for (double assumed = 1; assumed > 0.01 * kLeastNoise;) {
+    // The ℓ1 model that would suit noise of size `assumed`.
     Law law{setup.groups.count(), 1, 0.0, {}};
     law.scale.assign_scaled(1 / (assumed * assumed), unit_scale);
-    solver.minimise(law, fit, kPilotSteps);
+    solver.minimise(law, fit);
     const double rms = std::sqrt(problem.misfit(fit.ax) / m);
-    if (rms < kLeastNoise) return kLeastNoise * level;
+    if (rms < kLeastNoise) return kLeastNoise;
     const double used = degrees_of_freedom(problem, level, law, fit, 0.3 * rms) / m;
-    // Counting each degree of freedom 1.1 times rules out the fits that interpolate.
-    const double score = used < 0.85 ? rms / (1 - 1.1 * used) : kInfinity;
-    if (tune("LOGD", 0))
-      std::printf("  assumed %.3g rms %.3g used %.3f score %.4g est %.4g\n", assumed * level,
-                  rms * level, used, score * level, rms / std::sqrt(1 - used) * level);
+    if (used > 0.85) break;
+    // Counting each degree of freedom 1.1 times rules out the fits that nearly interpolate.
+    const double score = rms / (1 - 1.1 * used);
+    const bool gained = score < 0.98 * best_score;
     if (score < best_score) {
-      if (score < 0.98 * best_score) since_best = 0;
       best_score = score;
       estimate = rms / std::sqrt(1 - used);
     }
-    // Near the top of the path the score can be flat before the signal enters.
-    if (used >= 0.85 || (since_best >= 2 && assumed < 0.2 * estimate &&
-                         (used > 0.3 || score > 1.02 * best_score || since_best >= 5)))
-      break;
+    // Near the top of the path the score can be flat only because no signal has entered yet.
+    if (!gained && assumed < 0.3 * estimate) break;
     assumed = std::min(0.5 * assumed, rms);
   }
-  return std::max(estimate, kLeastNoise) * level;
+  return estimate;
+}
+
+/// The convex fit shrinks the signal and leaves that in its residual. Where x is sparse, the
+/// greedy fit for noise of size `level` does not: this is the estimate from its residual.
+double greedy_estimate(const Setup& setup, const Vector& b, double level) {
+  Problem problem(setup, b, level);
+  Point point;
+  const Result result = run_model(problem, Options{}, Run{}, point);
+  const double m = double(setup.observed);
+  const double used = double(std::count(result.support.begin(), result.support.end(), 1));
+  return used < 0.4 * m ? level * std::sqrt(problem.misfit(point.ax) / (m - used)) : kInfinity;
+}
+
+}  // namespace
+
+double estimate_noise(const Setup& setup, const Vector& b) {
+  const double energy = squared_distance(setup.m, setup.weights_or_null(), b.data(), nullptr);
+  const double level = std::sqrt(energy / double(setup.observed));
+  if (!(level > 1e-90)) return 1;
+  double estimate = level * cross_validate(setup, b, level);
+  for (int round = 0; round < 6 && setup.transform->selects(); ++round) {
+    const double refined = std::max(greedy_estimate(setup, b, estimate), kLeastNoise * level);
+    const bool settled = refined > 0.8 * estimate;
+    estimate = std::min(estimate, refined);
+    if (settled) break;
+  }
+  return estimate;
 }
 
 }  // namespace pyias::detail

@@ -51,10 +51,11 @@ Progress ConvexStep::step(const Law& law, Point& point) {
   return progress;
 }
 
-void ConvexStep::minimise(const Law& law, Point& point, int max_steps) {
+void ConvexStep::minimise(const Law& law, Point& point) {
+  constexpr int kBudget = 60;
   if (!route_ || !route_->retarget(law, goal_)) start(law, point);
   best_ = kInfinity;
-  for (int k = 0; k < max_steps; ++k) {
+  for (int k = 0; k < kBudget; ++k) {
     const Progress progress = step(law, point);
     if (progress.optimality <= goal_.tol || progress.stalled) break;
   }

@@ -14,8 +14,9 @@ class ConvexStep final : public XStep {
   ConvexStep(Problem& problem, const Goal& goal);
 
   Progress step(const Law& law, Point& point) override;
-  /// Moves `point` to the minimiser for `law`, which may differ from call to call.
-  void minimise(const Law& law, Point& point, int max_steps);
+  /// For pilots: moves `point` towards the minimiser for `law`, which may differ from call to
+  /// call, within a modest budget.
+  void minimise(const Law& law, Point& point);
 
  private:
   void start(const Law& law, const Point& point);

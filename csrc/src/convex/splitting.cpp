@@ -8,7 +8,6 @@
 #include "kernels/iteration.hpp"
 #include "kernels/threaded.hpp"
 #include "kernels/vector.hpp"
-#include "runtime/tune.hpp"
 
 namespace pyias::detail {
 namespace {
@@ -30,9 +29,15 @@ class Splitting final : public Route {
         normal_(setup_.n),
         pull_(setup_.n) {
     set_law(law, goal);
-    // Until x has moved, guess its distance from the minimiser by the misfit.
-    distance_ = std::sqrt(problem.misfit(start.ax)) / operator_norm_;
-    balance(std::sqrt(problem.misfit(start.ax)) * tune("R0", 0.1));
+    const double misfit = fit_roughly(start);
+    ahead_ = anchor_ = next_anchor_ = x_;
+    // Until x has moved, guess how far it is from the minimiser by its size.
+    distance_ = 0.7 * std::sqrt(dot(setup_.n, x_.data(), x_.data()));
+    // The final residual is about the noise, unless both this fit and the slope say it is less.
+    const double m = double(setup_.observed),
+                 balanced = slope_.max() * transform_norm_ / operator_norm_;
+    residual_ = std::sqrt(std::min(m, std::max(misfit, m * balanced * balanced)));
+    balance();
   }
 
   bool retarget(const Law& law, const Goal& goal) override {
@@ -43,13 +48,11 @@ class Splitting final : public Route {
   }
 
   Report advance(Point& candidate) override {
-    constexpr int kMaxRounds = 150;
-    const int steps = int(tune("STEPS", 20));
-    Report report{steps};
+    constexpr int kSteps = 20, kMaxRounds = 150;
+    Report report{kSteps};
     report.exhausted = !(distance_ > 0 && distance_ < kInfinity && transform_norm_ > 0);
     // The last step is not relaxed, which leaves x and p feasible.
-    for (int k = 1; k <= steps && !report.exhausted; ++k)
-      step(k < steps ? tune("RELAX", 1.9) : 1, candidate.y);
+    for (int k = 1; k <= kSteps && !report.exhausted; ++k) step(k < kSteps ? 1.8 : 1, candidate.y);
     candidate.x = x_;
     problem_.refresh(candidate);
     if (report.exhausted) return report;
@@ -73,19 +76,44 @@ class Splitting final : public Route {
     goal_ = goal;
     slope_ = law.slope();
     theta0_ = law.theta0();
-    rounds_ = 0;
+    rounds_ = anchor_due_ = 0;
+    anchor_ = next_anchor_ = x_;
+  }
+
+  /// A few steps of conjugate gradients on the data term alone. They remove the large, smooth part
+  /// of the residual, about which the primal-dual steps would oscillate for long.
+  double fit_roughly(const Point& start) {
+    const std::size_t n = setup_.n;
+    Vector &gradient = pull_, &direction = ahead_;
+    problem_.gradient(start.ax, gradient);
+    double misfit = problem_.misfit(start.ax), last = kInfinity;
+    for (int k = 0; k == 0 || (k < 10 && misfit > 2 * double(setup_.observed)); ++k) {
+      const double square = dot(n, gradient.data(), gradient.data());
+      combine(n, square / last, direction.data(), -1, gradient.data(), direction.data());
+      problem_.normal(direction, image_, normal_);
+      const double curvature = dot(n, direction.data(), normal_.data());
+      if (!(curvature > 0)) break;
+      const double length = square / curvature, gained = length * square;
+      combine(n, 1, x_.data(), length, direction.data(), x_.data());
+      combine(n, 1, gradient.data(), length, normal_.data(), gradient.data());
+      misfit -= gained;
+      last = square;
+      if (gained < 0.1 * misfit) break;
+    }
+    setup_.box.clip(x_);
+    return std::max(misfit, 1e-12 * problem_.data_energy);
   }
 
   /// The steps that minimise the method's error bound, ‖Δx‖²/τ + ‖Δr‖²/σ + ‖Δp‖²/s, under its
   /// condition τ (σ‖A‖² + s‖L‖²) ≤ 1.
-  void balance(double residual) {
+  void balance() {
     double square = 0;
     for (double slope : slope_.values()) square += slope * slope;
     const double dual =
-        tune("P", 0.7) * std::sqrt(square * double(law_.size) / double(slope_.values().size()));
-    sigma_ = residual / (operator_norm_ * distance_);
+        0.7 * std::sqrt(square * double(law_.size) / double(slope_.values().size()));
+    sigma_ = residual_ / (operator_norm_ * distance_);
     dual_step_ = dual / (transform_norm_ * distance_);
-    tau_ = distance_ / (operator_norm_ * residual + transform_norm_ * dual);
+    tau_ = distance_ / (operator_norm_ * residual_ + transform_norm_ * dual);
   }
 
   void step(double relax, Vector& y) {
@@ -121,7 +149,8 @@ class Splitting final : public Route {
   }
 
   /// The duality gap. (r, p) is not quite feasible, which costs ⟨Aᵀr + Lᵀp, x − x*⟩; the
-  /// unknown x − x* is estimated by the recent movement of x. Also rebalances the steps.
+  /// unknown x − x* is estimated by the movement of x over the last third or more of the rounds.
+  /// Also rebalances the steps.
   double relative_gap(Point& candidate) {
     const std::size_t m = setup_.m;
     const double objective = problem_.objective(law_, candidate),
@@ -142,18 +171,17 @@ class Splitting final : public Route {
       moved += d * d;
       size += x_[j] * x_[j];
     }
-    anchor_ = x_;
-    const double rest = std::sqrt(infeasible * moved);
+    if (rounds_ + 1 >= anchor_due_) {
+      anchor_.swap(next_anchor_);
+      next_anchor_ = x_;
+      anchor_due_ = 3 * (rounds_ + 1) / 2 + 1;
+    }
+    const double rest = 0.3 * std::sqrt(infeasible * moved);
     const double reference = gap_reference(problem_, law_, objective);
-    ++all_rounds_;
-    const double target = tune("D", 3) * std::sqrt(moved) * std::pow(all_rounds_, tune("K", 0));
-    if (tune("LOG", 0))
-      std::printf(
-          "%d F %.6e data %.1e pen %.1e rest %.1e moved %.2e size %.2e dist %.2e sigma %.3f\n",
-          rounds_, reference, data_gap / reference, penalty_gap / reference, rest / reference,
-          std::sqrt(moved), std::sqrt(size), distance_, sigma_);
-    if (target > 0) distance_ *= std::pow(target / distance_, tune("SM", 0.5));
-    balance(std::sqrt(misfit));
+    // Slow drift hides most of the way still to go, and too short a step costs more than too long.
+    if (moved > 0) distance_ *= std::max(0.4, std::sqrt(5 * std::sqrt(moved) / distance_));
+    if (misfit > 0) residual_ *= std::pow(std::sqrt(misfit) / residual_, 0.2);
+    balance();
     return (data_gap + penalty_gap + rest) / reference;
   }
 
@@ -163,10 +191,10 @@ class Splitting final : public Route {
   Goal goal_{};
   Field slope_, theta0_;
   double operator_norm_, transform_norm_;
-  double distance_ = 0, tau_ = 0, sigma_ = 0, dual_step_ = 0, data_share_ = 0;
+  double distance_ = 0, residual_ = 0, tau_ = 0, sigma_ = 0, dual_step_ = 0, data_share_ = 0;
   /// The data term's dual variable is r_ − data_share_ · b.
-  Vector x_, ahead_, anchor_, r_, image_, p_, u_, normal_, pull_, factors_;
-  int rounds_ = 0, all_rounds_ = 0;
+  Vector x_, ahead_, anchor_, next_anchor_, r_, image_, p_, u_, normal_, pull_, factors_;
+  int rounds_ = 0, anchor_due_ = 0;
 };
 
 }  // namespace

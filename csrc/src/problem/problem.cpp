@@ -84,9 +84,25 @@ const Vector& Problem::column_norms() {
   return column_norms_;
 }
 
+Point Problem::origin() {
+  Point point(setup);
+  setup.box.clip(point.x);
+  if (setup.box.present) refresh(point);
+  return point;
+}
+
 void Problem::refresh(Point& point) {
   forward(point.x, point.ax);
   setup.transform->apply(point.x.data(), point.y.data());
+}
+
+std::vector<std::uint8_t> Problem::support(const Point& point) {
+  std::vector<std::uint8_t> flags(setup.coefficients);
+  const double* y = norms(point.y);
+  setup.groups.for_each([&](std::size_t g, auto members) {
+    for (std::size_t i : members) flags[i] = y[g] * y[g] > point.theta[g];
+  });
+  return flags;
 }
 
 double Problem::objective(const Law& law, Point& point) {

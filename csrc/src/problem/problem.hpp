@@ -8,6 +8,7 @@ namespace pyias::detail {
 
 /// A value of the unknowns with what follows from it.
 struct Point {
+  Point() = default;
   explicit Point(const Setup& setup)
       : x(setup.n), ax(setup.m), y(setup.coefficients), theta(setup.groups.count()) {}
 
@@ -35,10 +36,14 @@ class Problem {
   /// The diagonal of AᵀWA.
   const Vector& column_norms();
 
+  /// The feasible point nearest to zero.
+  Point origin();
   /// Brings point.ax and point.y up to date with point.x.
   void refresh(Point& point);
   /// The θ step of `law`, and the objective it leaves.
   double objective(const Law& law, Point& point);
+  /// A flag for each coefficient: whether its group's norm exceeds the prior deviation √θ.
+  std::vector<std::uint8_t> support(const Point& point);
   /// Values whose magnitudes are the group norms of y, valid until the next call.
   const double* norms(const Vector& y) { return setup.groups.norms(y, norms_); }
 

@@ -59,11 +59,12 @@ class Loop {
         result_(result),
         convexity_(plans.back().last_law(), result) {}
 
-  StopReason run() {
+  StopReason run(const std::function<void()>& handover) {
     for (std::size_t index = 0;; ++index) {
       const StopReason reason = run_stage(index);
       const bool ended = reason == StopReason::converged || reason == StopReason::stalled;
       if (!ended || index + 1 == plans_.size()) return reason;
+      handover();
     }
   }
 
@@ -155,31 +156,11 @@ class Loop {
 
 }  // namespace
 
-Point starting_point(Problem& problem, const Law& law, const Run& run) {
-  const Setup& setup = problem.setup;
-  Point point(setup);
-  // With no data to explain, zero is the minimiser.
-  const bool warm = !run.x0.empty() && problem.data_energy > 0;
-  if (warm) std::copy(run.x0.begin(), run.x0.end(), point.x.begin());
-  setup.box.clip(point.x);
-  if (warm || setup.box.present) problem.refresh(point);
-
-  const double* y = problem.norms(point.y);
-  if (warm) law.theta(y, point.theta.data());
-  for (std::size_t g = 0; g < law.size; ++g) {
-    if (!run.theta0.empty()) {
-      point.theta[g] = run.theta0[run.theta0.size() > 1 ? g : 0];
-    } else if (!warm || y[g] == 0) {
-      point.theta[g] = law.scale[g];
-    }
-  }
-  return point;
-}
-
 void run_stages(Problem& problem, const std::vector<StagePlan>& plans, const Options& options,
-                const Run& run, Point& point, Result& result) {
+                const Run& run, Point& point, Result& result,
+                const std::function<void()>& handover) {
   result.history.reserve(std::min(options.max_iter, 1000));
-  result.stop_reason = Loop(problem, plans, options, run, point, result).run();
+  result.stop_reason = Loop(problem, plans, options, run, point, result).run(handover);
   result.converged = result.stop_reason == StopReason::converged;
 }
 

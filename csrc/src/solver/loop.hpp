@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <vector>
 
 #include "problem/problem.hpp"
@@ -8,11 +9,10 @@
 
 namespace pyias::detail {
 
-/// The point that `run` asks to start from, with θ = ϑ wherever it says nothing.
-Point starting_point(Problem& problem, const Law& law, const Run& run);
-
 /// The IAS iteration: runs the stages from `point`, and fills in the result's history and status.
+/// `handover` is called between two stages.
 void run_stages(Problem& problem, const std::vector<StagePlan>& plans, const Options& options,
-                const Run& run, Point& point, Result& result);
+                const Run& run, Point& point, Result& result,
+                const std::function<void()>& handover);
 
 }  // namespace pyias::detail

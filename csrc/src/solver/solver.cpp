@@ -10,8 +10,9 @@
 #include "runtime/interrupt.hpp"
 #include "runtime/memory.hpp"
 #include "solver/diagnose.hpp"
-#include "solver/loop.hpp"
 #include "solver/posterior.hpp"
+#include "solver/run_model.hpp"
+#include "solver/stage_plan.hpp"
 
 namespace pyias {
 
@@ -67,17 +68,11 @@ void check_start(const Setup& setup, const Run& run) {
   check_range("theta0", run.theta0, 0);
 }
 
-void store_point(Problem& problem, const Point& point, Result& result) {
-  const Setup& setup = problem.setup;
+void store_point(const Setup& setup, const Point& point, Result& result) {
   const Vector x = setup.synthesize(point.x);
   result.x.assign(x.begin(), x.end());
   result.coefficients.assign(point.y.begin(), point.y.end());
   result.theta.assign(point.theta.begin(), point.theta.end());
-  result.support.resize(setup.coefficients);
-  const double* y = problem.norms(point.y);
-  setup.groups.for_each([&](std::size_t g, auto members) {
-    for (std::size_t i : members) result.support[i] = y[g] * y[g] > point.theta[g];
-  });
 }
 
 }  // namespace
@@ -151,14 +146,13 @@ Result Solver::solve(Span<const double> b, const Run& run) const {
   check_start(*setup, run);
   Vector data = prepare_data(*setup, b);
 
-  Result result;
-  if (setup->noise_level == 0) result.estimated_noise_std = estimate_noise(*setup, data);
-  Problem problem(*setup, std::move(data), result.estimated_noise_std.value_or(setup->noise_level));
-  result.model = complete_model(problem, options.model);
-  const std::vector<StagePlan> plans = plan_stages(result.model, *setup);
-  Point point = starting_point(problem, plans[0].law, run);
-  run_stages(problem, plans, options, run, point, result);
-  store_point(problem, point, result);
+  std::optional<double> estimate;
+  if (setup->noise_level == 0) estimate = estimate_noise(*setup, data);
+  Problem problem(*setup, std::move(data), estimate.value_or(setup->noise_level));
+  Point point;
+  Result result = run_model(problem, options, run, point);
+  result.estimated_noise_std = estimate;
+  store_point(*setup, point, result);
   diagnose(problem, options, point, result);
   return result;
 }

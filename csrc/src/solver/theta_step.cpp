@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "kernels/vector.hpp"
-#include "runtime/tune.hpp"
 
 namespace pyias::detail {
 
@@ -14,7 +13,7 @@ ThetaStep::ThetaStep(Problem& problem, const StagePlan& plan, const Point& point
     // So wide that only the largest coefficients are outside the convexity region.
     const double* y = problem.norms(point.y);
     for (std::size_t g = 0; g < law_.size; ++g) {
-      next_widening_ = std::max(next_widening_, tune("A0", 0.05) * y[g] * y[g] / law_.scale[g]);
+      next_widening_ = std::max(next_widening_, 0.02 * y[g] * y[g] / law_.scale[g]);
     }
   }
   if (!plan.local) return;
@@ -31,8 +30,8 @@ double ThetaStep::update(Point& point) {
   if (widening_ != next_widening_) {
     widening_ = next_widening_;
     law_.scale.assign_scaled(widening_, plan_.law.scale);
-    next_widening_ =
-        std::max(1.0, (widening_ > tune("AF", 1) ? tune("AR", 0.75) : 0.1) * widening_);
+    // By the last two decades the support is long decided.
+    next_widening_ = std::max(1.0, (widening_ > 100 ? 0.8 : 0.1) * widening_);
   }
   const double* y = problem_.norms(point.y);
   law_.theta(y, point.theta.data());
