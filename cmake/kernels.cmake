@@ -6,6 +6,9 @@ function(pyias_add_kernels isa lanes)
   pyias_configure(pyias_${isa})
   target_compile_definitions(pyias_${isa} PRIVATE PYIAS_ISA=${isa} PYIAS_LANES=${lanes})
   target_compile_options(pyias_${isa} PRIVATE -ffp-contract=fast ${ARGN})
+  # On vectors, `a & b ? x : y` is the usual way to select by two masks.
+  target_compile_options(pyias_${isa} PRIVATE
+    $<$<CXX_COMPILER_ID:Clang,AppleClang>:-Wno-bitwise-conditional-parentheses>)
   target_sources(pyias_core PRIVATE $<TARGET_OBJECTS:pyias_${isa}>)
 endfunction()
 
