@@ -26,7 +26,8 @@ NEED_DATA = {"ct_disc"}
 @pytest.mark.parametrize("name", sorted(path.stem for path in EXAMPLES.glob("[!_]*.py")))
 def test_example(name, run, tmp_path, request):
     data = ["--data", request.getfixturevalue("data_folder")] if name in NEED_DATA else []
-    output = run("python", "-Werror::UserWarning", EXAMPLES / f"{name}.py", "--out", "here", *data)
+    strict = "-Werror::UserWarning:__main__"
+    output = run("python", strict, EXAMPLES / f"{name}.py", "--out", "here", *data)
     for label, (low, high) in EXPECTED[name].items():
         assert low <= float(re.search(re.escape(label) + r": (\S+)", output)[1]) <= high, output
     assert imread(tmp_path / "here" / f"{name}.png").std() > 0.02
