@@ -19,8 +19,8 @@ Field universal_scale(Problem& problem);
 /// ϑ by the paper's rule.
 Field expected_scale(Problem& problem, const Law& law, const ExpectedSupport& expected);
 
-/// The one ϑ at which the gamma model fits the data to the noise level. `pilot` gets that fit.
-double discrepancy_scale(Problem& problem, double eta, Point& pilot);
+/// The one ϑ at which a convex law fits the data to the noise level. `pilot` gets that fit.
+double discrepancy_scale(Problem& problem, const Law& law, Point& pilot);
 
 /// A slope λ at which the penalty on the coefficients balances noise of unit size.
 double natural_slope(Problem& problem);

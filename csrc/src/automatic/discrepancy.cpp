@@ -11,19 +11,20 @@ namespace {
 
 constexpr double kFewData = 1000;
 
-/// The χ²/m of the gamma model's fit at a slope λ.
+/// The χ²/m of the fit at a slope λ = √(2/ϑ).
 struct Sample {
   double slope, chi;
 };
 
 class Search {
  public:
-  Search(Problem& problem, double eta, Point& pilot)
-      : problem_(problem), eta_(eta), pilot_(pilot), solver_(problem, {0.02, false}) {}
+  Search(Problem& problem, const Law& law, Point& pilot)
+      : problem_(problem), law_(law), pilot_(pilot), solver_(problem, {0.02, false}) {}
 
   Sample fit(double slope) {
     const Setup& setup = problem_.setup;
-    solver_.minimise(Law{setup.groups.count(), 1, eta_, 2 / (slope * slope)}, pilot_);
+    law_.scale = 2 / (slope * slope);
+    solver_.minimise(law_, pilot_);
     return {slope, std::max(problem_.misfit(pilot_.ax) / double(setup.observed), 1e-30)};
   }
 
@@ -44,6 +45,8 @@ class Search {
         now.slope *= aim(rate);
         break;
       }
+      // Bounds can keep coefficients alive at any slope.
+      if (!too_loose && k >= 4 && rate < 1e-4) break;
       if (too_loose && rate < 0.25) {
         now = last;
         return false;
@@ -60,7 +63,7 @@ class Search {
   }
 
   Problem& problem_;
-  double eta_;
+  Law law_;
   Point& pilot_;
   ConvexStep solver_;
 };
@@ -69,13 +72,16 @@ class Search {
 
 double natural_slope(Problem& problem) {
   const Setup& setup = problem.setup;
-  const double square = problem.gain * setup.spectral_norm() / setup.transform_norm();
+  // ‖Aᵀb‖/‖b‖ stands in for ‖A‖. It is exact for any operator, in any order of the unknowns.
+  const Vector& projected = problem.projected_data();
+  const double square = squared_distance(setup.n, nullptr, projected.data(), nullptr) /
+                        problem.data_energy / setup.transform_norm();
   return square > 0 && square < kInfinity ? std::sqrt(square * setup.groups.sizes().max()) : 1;
 }
 
-double discrepancy_scale(Problem& problem, double eta, Point& pilot) {
+double discrepancy_scale(Problem& problem, const Law& law, Point& pilot) {
   const double m = double(problem.setup.observed), natural = natural_slope(problem);
-  Search search(problem, eta, pilot);
+  Search search(problem, law, pilot);
   Sample now = search.fit(natural);
   // A residual far above the stated noise means that the search must start from higher up.
   for (int k = 0; k < 10 && natural * std::sqrt(now.chi) > (k == 0 ? 3 : 1.5) * now.slope; ++k) {
@@ -86,7 +92,9 @@ double discrepancy_scale(Problem& problem, double eta, Point& pilot) {
     // Few data can have a χ²/m above 1 by chance. Climb from the plateau by that much.
     search.reach(now.chi * (1 + 2 * std::sqrt(2 / m)), now);
   }
-  return 2 / (now.slope * now.slope);
+  // Rounded to steps of 9%, finer than matters, so that the pilots' own errors seldom show.
+  const double slope = natural * std::exp2(std::round(8 * std::log2(now.slope / natural)) / 8);
+  return 2 / (slope * slope);
 }
 
 }  // namespace pyias::detail

@@ -71,17 +71,15 @@ Model complete_model(Problem& problem, Model model) {
       each.expected.reset();
     } else if (&each != &first) {
       each.scale = law.matched_scale(make_law(first, setup, "model")).values();
+    } else if (setup.transform->selects()) {
+      each.scale = universal_scale(problem).values();
     } else {
-      Law gamma{law.size, 1, law.r == 1 ? law.eta.max() : default_eta(setup), {}};
-      if (setup.transform->selects()) {
-        gamma.scale = universal_scale(problem);
-      } else {
-        Point pilot = problem.origin();
-        gamma.scale = discrepancy_scale(problem, gamma.eta[0], pilot);
-        convex_only = by_default && overdetermined(setup) && !edges_are_resolved(problem, pilot);
-      }
-      // A lone greedy law starts from θ = ϑ, which must be wide enough to let the signal in.
-      each.scale = gamma.scale.values();
+      // A lone greedy law takes the gamma model's scale: it starts from θ = ϑ, which must be wide
+      // enough to let the signal in.
+      const Law convex = law.convex() ? law : Law{law.size, 1, default_eta(setup), {}};
+      Point pilot = problem.origin();
+      each.scale = {discrepancy_scale(problem, convex, pilot)};
+      convex_only = by_default && overdetermined(setup) && !edges_are_resolved(problem, pilot);
     }
   };
   for (Stage& stage : model) {

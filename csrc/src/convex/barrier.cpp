@@ -30,7 +30,7 @@ void Barrier::for_bounds(Self& self, std::size_t begin, std::size_t end, const B
   }
 }
 
-Barrier::Barrier(const Box& box, std::size_t n) : box_(box) {
+Barrier::Barrier(const Box& box, std::size_t n, double reach) : box_(box), damping_(1 / reach) {
   if (!box.present) return;
   if (box.low.max() > -kInfinity) lower_.resize(n);
   if (box.high.min() < kInfinity) upper_.resize(n);
@@ -60,7 +60,7 @@ void Barrier::linearise(double mu, const Vector& x, Vector& gradient, Vector& cu
     }
     for_bounds(*this, begin, end, [&](std::size_t j, double bound, double sign, double multiplier) {
       const double inverse = 1 / (x[j] - bound);
-      gradient[j] -= mu * inverse;
+      gradient[j] += mu * (sign * damping_ - inverse);
       curvature[j] += sign * multiplier * inverse;
     });
   };
@@ -79,7 +79,8 @@ double Barrier::move(double mu, const Vector& x, double length, const Vector& st
     });
     // One logarithm for many ratios, taken before their product leaves the range of doubles.
     double total = 0, product = 1;
-    for_bounds(*this, begin, end, [&](std::size_t j, double bound, double, double) {
+    for_bounds(*this, begin, end, [&](std::size_t j, double bound, double sign, double) {
+      total -= sign * damping_ * (trial[j] - x[j]);
       product *= (trial[j] - bound) / (x[j] - bound);
       if (product > 1e-50 && product < 1e50) return;
       total += std::log(product);
@@ -96,7 +97,9 @@ void Barrier::update(double mu, const Vector& x, const Vector& step, const Vecto
                [&](std::size_t j, double bound, double sign, double& multiplier) {
                  const double newton = (mu - multiplier * sign * step[j]) / (sign * (x[j] - bound));
                  const double central = mu / (sign * (next[j] - bound));
-                 multiplier = std::clamp(newton, 0.1 * central, 1e3 * central);
+                 // A slack that rounding keeps from shrinking leaves the multiplier above the path.
+                 const bool stuck = sign * (next[j] - bound) < 4 * least_slack(bound);
+                 multiplier = std::clamp(newton, 0.1 * central, stuck ? kInfinity : 1e3 * central);
                });
   };
   if (count_ > 0) for_ranges(x.size(), range, kGrain);

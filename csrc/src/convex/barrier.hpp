@@ -10,7 +10,8 @@ namespace pyias::detail {
 /// Unknowns whose bounds coincide are held and have no barrier.
 class Barrier {
  public:
-  Barrier(const Box& box, std::size_t n);
+  /// A term μ slack / reach keeps unknowns that nothing else holds from drifting beyond `reach`.
+  Barrier(const Box& box, std::size_t n, double reach);
 
   /// The number of logarithms.
   std::size_t count() const { return count_; }
@@ -31,6 +32,7 @@ class Barrier {
   static void for_bounds(Self& self, std::size_t begin, std::size_t end, const Body& body);
 
   const Box& box_;
+  double damping_;
   std::size_t count_ = 0;
   Vector lower_, upper_;
 };

@@ -31,13 +31,15 @@ Progress ConvexStep::step(const Law& law, Point& point) {
   Progress progress{report.inner_steps, report.optimality, true, report.exhausted && on_newton_};
 
   const double objective = problem_.objective(law, candidate_);
-  if (objective <= best_ + 2e-14 * std::abs(best_)) {
+  const double size = std::abs(objective);
+  const double rounding = 2e-14 * size + 2e-15 * std::sqrt(size * problem_.data_energy);
+  const bool verified = on_newton_ && goal_.stationary && report.optimality <= goal_.tol;
+  if (objective <= best_ + rounding || (verified && report.exhausted)) {
     best_ = objective;
     point.x = candidate_.x;
     point.ax = candidate_.ax;
     point.y = candidate_.y;
-  } else if (on_newton_ && progress.optimality <= goal_.tol && !report.exhausted &&
-             ++passed_over_ < 5) {
+  } else if (verified) {
     // The point that is shown is lower, but it is not the one whose gradient was measured.
     progress.optimality = 2 * goal_.tol;
   }

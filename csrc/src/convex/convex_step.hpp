@@ -27,7 +27,6 @@ class ConvexStep final : public XStep {
   bool on_newton_ = false;
   Point candidate_;
   double best_ = kInfinity;
-  int passed_over_ = 0;
 };
 
 /// Whether L has cycles: more coefficients than x has freedom, as on an image.

@@ -4,6 +4,7 @@
 // path; the bounds' barrier shares that μ.
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "convex/barrier.hpp"
 #include "convex/route.hpp"
@@ -12,6 +13,14 @@
 
 namespace pyias::detail {
 namespace {
+
+/// A size that no entry of x needs to exceed by much.
+double plausible_size(Problem& problem, const Point& start) {
+  const Vector& norms = problem.column_norms();
+  const double mean = std::accumulate(norms.begin(), norms.end(), 0.0) / double(norms.size());
+  const double size = std::sqrt((problem.data_energy + problem.misfit(start.ax)) / mean);
+  return size > 0 ? size : kInfinity;
+}
 
 class Newton final : public Route {
  public:
@@ -23,7 +32,7 @@ class Newton final : public Route {
         smoothed_(law),
         goal_(goal),
         hessian_(problem),
-        barrier_(setup_.box, setup_.n),
+        barrier_(setup_.box, setup_.n, plausible_size(problem, start)),
         point_(start),
         dual_(std::move(dual)),
         gradient_(setup_.n),
@@ -56,7 +65,8 @@ class Newton final : public Route {
     linearise();
     hessian_.prepare();
     combine(setup_.n, -1, gradient_.data(), 0, gradient_.data(), pull_.data());
-    const Hessian::Solved solved = hessian_.solve(pull_, step_, {reduction_, 0, max_steps_});
+    const Hessian::Solved solved =
+        hessian_.solve(pull_, step_, {reduction_, 1e-31 * problem_.data_energy, max_steps_});
     // A solve that was cut short says little about the distance left.
     const double decrement = solved.energy * (solved.finished ? 1 : 100);
     if (!solved.finished) max_steps_ = std::min(2 * max_steps_, 20000);
@@ -71,19 +81,23 @@ class Newton final : public Route {
     reference_ = gap_reference(problem_, smoothed_, problem_.objective(smoothed_, point_));
 
     const double gap = (path_gap() + decrement) / reference_;
-    Report report{solved.steps, gap > kLeastGap ? gap : 0};
+    Report report{solved.steps, resolved(gap)};
+    // With η = 0 the gap is all that ties x to the dual variable, and it is of second order.
+    if (goal_.stationary && law_.eta.min() == 0) report.optimality = std::sqrt(report.optimality);
     candidate = point_;
     if (report.optimality <= goal_.tol) {
       const bool snapped = snap(candidate);
       if (goal_.stationary || snapped) {
         report.optimality = std::max(report.optimality, verify(candidate, snapped, gap));
       }
-      idle_ = report.optimality < 0.7 * closest_ ? 0 : idle_ + 1;
-      closest_ = std::min(closest_, report.optimality);
-    } else {
-      idle_ = length > 0 ? 0 : idle_ + 3;
     }
-    report.exhausted = idle_ > 20;
+    // Progress is a fall of the gap or, once rounding hides that, of the gradient.
+    const bool visible = gap > kLeastGap;
+    double& record = visible ? least_gap_ : least_gradient_;
+    const double measure = visible ? gap : report.optimality;
+    idle_ = measure < 0.9 * record ? 0 : idle_ + 1;
+    if (idle_ == 0) record = measure;
+    report.exhausted = idle_ > (visible ? 50 : 15);
 
     const double centred = mu_ * double(path_terms());
     if (decrement <= centred || decrement < 1e-15 * reference_ || length == 0) {
@@ -100,6 +114,8 @@ class Newton final : public Route {
  private:
   /// Rounding hides a relative gap below this.
   static constexpr double kLeastGap = 1e-11;
+
+  static double resolved(double gap) { return gap > kLeastGap ? gap : 0; }
 
   void set_smoothing() {
     const double least = 1e-12 * reference_ / double(std::max<std::size_t>(1, law_.size));
@@ -177,11 +193,13 @@ class Newton final : public Route {
 
   /// Leaves the path: onto the bounds, and to exact zeros where the penalty has a kink.
   bool snap(Point& candidate) {
-    const bool selects = setup_.transform->selects(), zeros = selects && has_kink();
+    const bool zeros = setup_.transform->selects() && has_kink();
     if (barrier_.count() == 0 && !zeros) return false;
     pull_ = curvature_;
-    for (std::size_t i = 0; selects && !zeros && i < setup_.coefficients; ++i) {
-      pull_[setup_.unknown_of[i]] += hessian_.weights[i];
+    // With η = 0 the prior's curvature grows as fast as the barrier's, and tells nothing.
+    if (law_.eta.min() > 0) {
+      setup_.transform->apply_abs_transpose(hessian_.weights.data(), pull_.data());
+      combine(setup_.n, 1, pull_.data(), 1, curvature_.data(), pull_.data());
     }
     barrier_.snap(pull_, candidate.x);
     if (zeros) {
@@ -203,14 +221,14 @@ class Newton final : public Route {
   double verify(Point& candidate, bool snapped, double gap) {
     const double on_path = problem_.objective(law_, point_);
     const double objective = problem_.objective(law_, candidate);
-    gap += std::max(0.0, objective - on_path) / reference_;
-    if (gap <= kLeastGap) gap = 0;
+    gap = resolved(gap + std::max(0.0, objective - on_path) / reference_);
     if (!goal_.stationary) return gap;
 
-    // Where η is 0, or lost in the rounding of y, the dual variable stands in for y/θ.
+    // Where η = 0, y/θ is not continuous enough to be measured, and the dual variable stands in.
     setup_.groups.for_each([&](std::size_t g, auto members) {
       const double theta = candidate.theta[g];
-      const bool exact = law_.eta[g] > 0 || (theta > 0 && setup_.transform->selects());
+      const bool exact =
+          law_.eta[g] > 0 || (has_kink() && theta > 0 && setup_.transform->selects());
       double square = 0;
       for (std::size_t i : members) square += dual_[i] * dual_[i];
       const double excess = law_.r == 1 ? square * law_.scale[g] / 2 : 0;
@@ -238,7 +256,7 @@ class Newton final : public Route {
     setup_.transform->apply_abs_transpose(force_.data(), pull_.data());
     double square = double(setup_.n) * problem_.data_energy;
     for (std::size_t j = 0; j < setup_.n; ++j) {
-      const double prior = law_.eta.min() > 0 ? pull_[j] * pull_[j] / curvature_[j] : 0;
+      const double prior = pull_[j] * pull_[j] / curvature_[j];
       square += prior + double(setup_.n) * curvature_[j] * step_[j] * step_[j];
     }
     return 1e-15 * std::sqrt(square);
@@ -253,7 +271,8 @@ class Newton final : public Route {
   Point point_;
   /// `force_` is y/θ, and `curvature_` the squared column norms with no zero among them.
   Vector dual_, data_gradient_, gradient_, step_, pull_, force_, curvature_;
-  double mu_ = 0, smoothing_ = 0, reference_ = 0, reduction_ = 0.1, closest_ = kInfinity;
+  double mu_ = 0, smoothing_ = 0, reference_ = 0, reduction_ = 0.1, least_gap_ = kInfinity,
+         least_gradient_ = kInfinity;
   int max_steps_ = 200, idle_ = 0;
 };
 

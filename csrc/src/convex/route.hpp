@@ -49,7 +49,7 @@ std::unique_ptr<Route> newton_route(Problem& problem, const Law& law, const Goal
 /// What gaps are measured against: the objective above its least conceivable value.
 inline double gap_reference(const Problem& problem, const Law& law, double objective) {
   const double least = law.least_penalty();
-  return std::max(0.0, objective - least) + 1e-12 * least + 1e-18 * problem.data_energy + 1e-300;
+  return std::max(0.0, objective - least) + 1e-12 * least + 1e-14 * problem.data_energy + 1e-300;
 }
 
 }  // namespace pyias::detail

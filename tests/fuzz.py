@@ -1,0 +1,93 @@
+"""The long random run: ``python tests/fuzz.py [count] [first seed]``, from the checkout's root.
+
+It fails on an exception, a NaN, a broken bound, a solve that takes over 20 s, an objective that
+rises, or a convex solve that claims convergence and fails the optimality test.
+"""
+
+import collections
+import faulthandler
+import sys
+import warnings
+
+import cvxpy
+import numpy as np
+from random_problems import FORMS, random_case, random_convex_model
+
+import pyias
+
+TOL = 1e-7
+
+
+def other_options(rng, case):
+    greedy = [
+        pyias.InverseGamma(),
+        pyias.GeneralizedGamma(rng.uniform(0.1, 0.9)),
+        pyias.GeneralizedGamma(-rng.uniform(0.3, 3)),
+    ][rng.integers(3)]
+    models = [
+        None,
+        greedy,
+        pyias.Lp(rng.uniform(0.2, 1)),
+        pyias.LocalHybrid(pyias.Gamma(), greedy),
+        pyias.GlobalHybrid(pyias.Gamma(), greedy, int(rng.integers(5))),
+        pyias.AnnealedHybrid(pyias.Gamma(), greedy),
+    ]
+    inner = [None, None, pyias.Exact(accelerate=False), pyias.EarlyStopping()][rng.integers(4)]
+    noise = [case.noise_std, case.noise_std * 10.0 ** rng.uniform(-3, 3), None][rng.integers(3)]
+    return {"model": models[rng.integers(6)], "inner": inner, "noise_std": noise, "max_iter": 150}
+
+
+def check(seed):
+    """Solves one problem; returns its kind and stop reason, or raises."""
+    rng = np.random.default_rng([seed, 1])
+    case, convex = random_case(seed), seed % 3 > 0
+    units = 10.0 ** rng.choice([0, 0, -12, 12])
+    case.A, case.b, case.noise_std = case.A * units, case.b * units, case.noise_std * units
+    if convex:
+        options = {"model": random_convex_model(rng, case), "tol": TOL}
+    else:
+        options = other_options(rng, case)
+    result = case.solve(FORMS[rng.integers(len(FORMS))], **options)
+
+    x, objective = result.x.ravel(), result.history.objective
+    assert all(np.isfinite(part).all() for part in (x, result.theta, objective)), "NaN"
+    assert np.all((case.low <= x) & (x <= case.high)), "out of bounds"
+    one_model = isinstance(result.model, pyias.GeneralizedGamma)
+    # Rounding in a difference y is not small once raised to a power p < 1.
+    rough = (
+        isinstance(result.model, pyias.Lp) and result.model.p < 1 and case.keywords.get("sparsity")
+    )
+    if one_model and not rough and not isinstance(options.get("inner"), pyias.EarlyStopping):
+        rise = np.diff(objective) / (abs(objective[1:]) + 1e-6)
+        assert np.all(rise < 1e-7), f"the objective rose by {rise.max():.1e}"
+    if convex and result.converged:
+        violation = case.violation(result.model, x)
+        if violation > 100 * TOL:
+            # With eta = 0 the gradient is not Lipschitz, so only the objective can be judged.
+            assert result.model.eta == 0, f"converged with a violation of {violation:.1e}"
+            try:
+                excess = case.excess(result.model, x)
+            except cvxpy.SolverError:
+                return "convex", "unjudged"
+            assert excess < TOL, f"converged {excess:.1e} above the minimum"
+    return "convex" if convex else "other", result.stop_reason
+
+
+def main(count=10_000, first=0):
+    warnings.simplefilter("ignore", UserWarning)
+    tally = collections.Counter()
+    for seed in range(first, first + count):
+        faulthandler.dump_traceback_later(20, exit=True)
+        try:
+            tally[check(seed)] += 1
+        except Exception as error:
+            tally["all", "FAILED"] += 1
+            print(f"seed {seed}: {error!r}", flush=True)
+    faulthandler.cancel_dump_traceback_later()
+    for (kind, reason), number in sorted(tally.items()):
+        print(f"{kind:8}{reason:11}{number}")
+    return tally["all", "FAILED"] > 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:])))

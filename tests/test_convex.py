@@ -1,0 +1,104 @@
+"""Convex stages reach the true minimiser, by every route."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from random_problems import random_case
+from scipy.optimize import minimize
+from sklearn.linear_model import Lasso
+
+import pyias
+from pyias import problems
+
+pytestmark = pytest.mark.filterwarnings("ignore::pyias.FitWarning")
+
+
+@pytest.mark.parametrize("eta", [0, 1e-9])
+@pytest.mark.parametrize("positive", [False, True])
+def test_the_gamma_model_tends_to_the_lasso(eta, positive):
+    A, b, *_ = problems.sensing(m=60, n=200, k=8)
+    lasso = Lasso(0.03 / 60, fit_intercept=False, positive=positive, tol=1e-13, max_iter=10**6).fit(
+        A, b
+    )
+    model, bounds = pyias.Gamma(eta=eta, scale=2 / 0.03**2), (0, None) if positive else None
+    result = pyias.solve(A, b, noise_std=1, model=model, bounds=bounds, tol=1e-9)
+    assert result.converged
+    np.testing.assert_allclose(result.x, lasso.coef_, atol=1e-5)
+    if eta == 0:
+        np.testing.assert_array_equal(result.x != 0, lasso.coef_ != 0)
+
+
+def test_acceleration_reaches_the_minimiser_of_plain_ias_much_sooner():
+    A, b, *_ = problems.sensing(m=40, n=120, k=6)
+    options = {"noise_std": 0.02, "model": pyias.Gamma(eta=1e-4), "tol": 1e-10, "max_iter": 20000}
+    fast = pyias.solve(A, b, **options)
+    plain = pyias.solve(A, b, inner=pyias.Exact(tol=1e-13, accelerate=False), **options)
+    assert fast.converged and plain.converged
+    assert fast.n_iter < 30 < plain.n_iter / 10
+    np.testing.assert_allclose(fast.x, plain.x, atol=1e-6)
+
+
+@pytest.mark.parametrize("sparsity", ["x", "groups", "line", "order2", "grid", "graph", "analysis"])
+@pytest.mark.parametrize("p", [1, 1.5])
+@pytest.mark.parametrize("bounded", [False, True])
+@pytest.mark.filterwarnings("ignore:.*(inaccurate|approximated)")
+def test_against_cvxpy(sparsity, p, bounded):
+    case = random_case(5, "gaussian", sparsity, bounded)
+    result = case.solve(model=pyias.Lp(p), tol=1e-8)
+    assert result.converged
+    assert -1e-4 < case.excess(result.model, result.x) < 1e-8
+
+
+@pytest.mark.parametrize("sparsity", ["x", "line", "grid"])
+def test_a_plain_exact_step_is_the_constrained_minimiser(sparsity):
+    case = random_case(5, "blur", sparsity, bounded=True)
+    with pytest.warns(pyias.ConvergenceWarning):
+        x = case.solve(model=pyias.Gamma(eta=1, scale=0.01), max_iter=1, tol=0).x.ravel()
+    A, b = case.A / case.noise_std, case.b / case.noise_std
+    gradient = A.T @ (A @ x - b) + case.L.T @ case.L @ x / 0.01
+    blocked = np.where(gradient > 0, x == case.low, x == case.high)
+    assert blocked.any() and not blocked.all()
+    assert abs(gradient[~blocked]).max() < 1e-7 * abs(A.T @ b).max()
+
+
+@pytest.mark.parametrize("isotropic", [False, True])
+@pytest.mark.parametrize("bounds", [None, (0, 0.9)])
+def test_the_first_order_route_is_within_its_tolerance(isotropic, bounds):
+    K, b, noise_std, _ = problems.shapes(n=56)
+    sparsity = pyias.Increments((56, 56), isotropic=isotropic)
+    options = {"noise_std": noise_std, "sparsity": sparsity, "bounds": bounds}
+    quick = pyias.solve(pyias.Separable(K, K), b, model=pyias.Gamma(), **options)
+    fine = pyias.solve(pyias.Separable(K, K), b, model=quick.model, tol=1e-7, **options)
+    assert quick.converged and fine.converged
+    assert np.all(np.diff(quick.history.objective) <= 0)
+    assert 0 <= quick.history.objective[-1] / fine.history.objective[-1] - 1 < 1e-3
+    assert np.linalg.norm(quick.x - fine.x) < 0.03 * np.linalg.norm(fine.x)
+
+
+def test_a_support_too_large_for_a_working_set():
+    rng = np.random.default_rng(0)
+    n, weight = 60_000, 30.0
+    A = sp.diags([0.3, 1.0, 0.3], [-1, 0, 1], (n, n), "csr")
+    b = A @ (rng.random(n) < 0.1) + 0.05 * rng.standard_normal(n)
+    x = pyias.solve(A, b, noise_std=0.05, model=pyias.Lp(1, scale=2 / weight**2), tol=1e-6).x
+    correlation = A.T @ (b - A @ x) / 0.05**2
+    assert 3000 < np.count_nonzero(x) < n / 2
+    assert abs(correlation).max() < weight * (1 + 1e-3)
+    np.testing.assert_allclose(correlation[x != 0], weight * np.sign(x[x != 0]), rtol=1e-3)
+
+
+def test_fixed_nodes_stay_at_zero():
+    edges, b = [(0, 1), (1, 2), (2, 3), (4, 5)], np.array([1, 1, 1, 3, -2, -2.0])
+    model = pyias.Gamma(eta=0.5, scale=1)
+    sparsity = pyias.Increments.on_graph(edges, 6, fixed=[0])
+    x = pyias.solve(np.eye(6), b, noise_std=1, sparsity=sparsity, model=model, tol=1e-9).x
+
+    def objective(free):
+        y = np.diff(np.r_[0, free])[[0, 1, 2, 4]]
+        theta = model.theta(y)
+        return np.sum((free - b[1:]) ** 2) / 2 + np.sum(
+            y**2 / (2 * theta) - 0.5 * np.log(theta) + theta
+        )
+
+    np.testing.assert_allclose(x, np.r_[0, minimize(objective, b[1:]).x], atol=1e-4)
+    assert x[0] == 0
