@@ -39,9 +39,7 @@ noise_std = 0.3e-6  # V
 potentials = lead_field @ moments.ravel() + random.normal(0, noise_std, len(electrodes))
 
 dipoles = pyias.Groups(np.arange(len(locations)).repeat(3))
-# Neighbouring dipoles look nearly alike, and annealing can drift from one to the next.
-model = pyias.GlobalHybrid(switch_at="converged")
-result = pyias.solve(lead_field, potentials, noise_std=noise_std, sparsity=dipoles, model=model)
+result = pyias.solve(lead_field, potentials, noise_std=noise_std, sparsity=dipoles)
 
 strength = np.linalg.norm(result.x.reshape(-1, 3), axis=1)
 strongest = locations[strength.argsort()[-2:]]
