@@ -33,6 +33,10 @@ Peer* peer_analyze(int n, int* starts, int* rows, double* values, int ordering, 
   return peer;
 }
 
+double peer_flops(const Peer* peer) { return peer->common.fl; }
+
+double peer_entries(const Peer* peer) { return peer->common.lnz; }
+
 int peer_factorize(Peer* peer) {
   return peer->factor && cholmod_factorize(&peer->matrix, peer->factor, &peer->common) &&
          peer->common.status == CHOLMOD_OK;

@@ -6,23 +6,22 @@ orderings and methods, found by trial, on the system's BLAS: install an optimise
 Debian's libopenblas0-pthread, beside libsuitesparse-dev.
 """
 
-import argparse
 import ctypes
 import functools
 import os
 import subprocess
 import tempfile
-import time
 import weakref
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
-from threadpoolctl import threadpool_info, threadpool_limits
 
-from pyias._sparsity import Increments
+from pyias import Increments
+
+from .numpy_ias import grid_increments, superlu
+from .report import Report, Row, Unavailable, at_least
+from .timing import Spread, interleaved
 
 SOLVES = 6
 ORDERINGS = {"AMD": 2, "METIS": 3, "NESDIS": 4}
@@ -44,13 +43,11 @@ class SuperLU:
         self.matrix = matrix
 
     def factorize(self) -> None:
-        options = {"SymmetricMode": True}
-        self.solve = splu(self.matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
+        self.solve = superlu(self.matrix)
 
 
 @functools.cache
-def cholmod_library() -> ctypes.CDLL | None:
-    """None where CHOLMOD or a C compiler is missing."""
+def cholmod_library() -> ctypes.CDLL:
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(__file__).with_name("cholmod_shim.c"), f"{folder}/shim.so"
         command = [os.environ.get("CC", "cc"), "-O2", "-shared", "-fPIC", source, "-o", target]
@@ -58,9 +55,10 @@ def cholmod_library() -> ctypes.CDLL | None:
             flags = ["-I/usr/include/suitesparse", "-lcholmod"]
             subprocess.run(command + flags, check=True, capture_output=True)
             library = ctypes.CDLL(target)
-        except (OSError, subprocess.CalledProcessError):
-            return None
+        except (OSError, subprocess.CalledProcessError) as error:
+            raise Unavailable("it needs a C compiler and Debian's libsuitesparse-dev") from error
     library.peer_analyze.restype = ctypes.c_void_p
+    library.peer_flops.restype = library.peer_entries.restype = ctypes.c_double
     # CHOLMOD asks OpenMP for four threads whatever the limit, which only slows it on few cores.
     if hasattr(library, "omp_set_max_active_levels"):
         library.omp_set_max_active_levels(0)
@@ -71,6 +69,8 @@ class Cholmod:
     name = "CHOLMOD"
 
     def __init__(self, matrix: sp.csc_matrix, ordering: str, supernodal: bool) -> None:
+        from threadpoolctl import threadpool_info
+
         self.library = cholmod_library()
         self.upper = upper = sp.triu(matrix, format="csc")
         upper.sort_indices()
@@ -83,6 +83,8 @@ class Cholmod:
             self.library.peer_analyze(upper.shape[0], *arrays, ORDERINGS[ordering], supernodal)
         )
         weakref.finalize(self, self.library.peer_free, self.peer)
+        self.flops = self.library.peer_flops(self.peer)
+        self.entries = self.library.peer_entries(self.peer)
 
     def factorize(self) -> None:
         if not self.library.peer_factorize(self.peer):
@@ -94,83 +96,58 @@ class Cholmod:
         return out
 
 
-def seconds(work: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
+Factor = Pyias | SuperLU | Cholmod
 
 
-def time_round(solver, v: np.ndarray) -> tuple[float, float]:
-    """Seconds for a factorisation, and for one of the solves after it."""
-    factor = seconds(solver.factorize)
-    return factor, seconds(lambda: [solver.solve(v) for _ in range(SOLVES)]) / SOLVES
+def weighted_laplacian(side: int) -> tuple[np.ndarray, sp.csc_matrix, np.ndarray]:
+    """Weights that span six orders of magnitude, their matrix, and a right-hand side."""
+    random, increments = np.random.default_rng(side), grid_increments(side)
+    weights = 10 ** random.uniform(0, 6, increments.shape[0])
+    matrix = (increments.T @ sp.diags(weights) @ increments).tocsc()
+    return weights, matrix, random.normal(size=side * side)
+
+
+def time_rounds(solvers: list[Factor], v: np.ndarray, repeats: int) -> list[tuple[Spread, Spread]]:
+    """For each solver, the seconds of a factorisation and of the solves after it."""
+    works = {}
+    for index, solver in enumerate(solvers):
+        works[f"factor {index}"] = solver.factorize
+        works[f"solve {index}"] = lambda solver=solver: [solver.solve(v) for _ in range(SOLVES)]
+    times = list(interleaved(works, repeats, warm_up=False).values())
+    return list(zip(times[::2], times[1::2], strict=True))
 
 
 def fastest_cholmod(matrix: sp.csc_matrix, v: np.ndarray) -> Cholmod:
     def cost(solver: Cholmod) -> float:
-        rounds = [time_round(solver, v) for _ in range(5 if v.size < 100_000 else 2)]
-        return min(factor + SOLVES * solve for factor, solve in rounds)
+        [(factor, solves)] = time_rounds([solver], v, 5 if v.size < 100_000 else 2)
+        return (factor + solves).samples.min()
 
     # The simplicial method falls far behind on large grids, where a trial would take minutes.
     methods = (True, False) if v.size < 100_000 else (True,)
     return min((Cholmod(matrix, o, m) for o in ORDERINGS for m in methods), key=cost)
 
 
-def compare(side: int, repeats: int, threads: int) -> list[dict]:
-    rng = np.random.default_rng(side)
-    line, eye = sp.eye(side + 1, side) - sp.eye(side + 1, side, -1), sp.eye(side)
-    increments = sp.vstack([sp.kron(line, eye), sp.kron(eye, line)]).tocsr()
-    weights = 10 ** rng.uniform(0, 6, increments.shape[0])
-    matrix = (increments.T @ sp.diags(weights) @ increments).tocsc()
-    v = rng.normal(size=side * side)
-
-    solvers = [Pyias(side, weights, threads), SuperLU(matrix)]
-    if cholmod_library():
+def compare(report: Report, side: int, repeats: int) -> list[Row]:
+    weights, matrix, v = weighted_laplacian(side)
+    solvers: list[Factor] = [Pyias(side, weights, threads=1), SuperLU(matrix)]
+    with report.optional(Cholmod.name):
         solvers.append(fastest_cholmod(matrix, v))
-    solvers[0].factorize()
-    rounds = np.array([[time_round(solver, v) for solver in solvers] for _ in range(repeats)])
-    return [
-        {
-            "side": side,
-            "threads": threads,
-            "solver": solver.name,
-            "setting": solver.setting,
-            "factor_seconds": factor.tolist(),
-            "solve_seconds": solve.tolist(),
-            "total_seconds": (factor + SOLVES * solve).tolist(),
-            "residual": float(np.linalg.norm(matrix @ solver.solve(v) - v) / np.linalg.norm(v)),
-        }
-        for solver, (factor, solve) in zip(solvers, rounds.transpose(1, 2, 0), strict=True)
-    ]
+    solvers[0].factorize()  # as the trial has warmed up CHOLMOD
+    times, rows = time_rounds(solvers, v, repeats), []
+    for solver, (factor, solves) in zip(solvers, times, strict=True):
+        residual = np.linalg.norm(matrix @ solver.solve(v) - v) / np.linalg.norm(v)
+        row = {"grid": f"{side}²", "solver": solver.name, "setting": solver.setting}
+        row |= {"factor ms": factor.milliseconds, "solve ms": solves.milliseconds / SOLVES}
+        row["residual"] = f"{residual:.0e}"
+        if not isinstance(solver, Pyias):
+            ratio = row["time ÷ pyias's"] = (factor + solves) / (times[0][0] + times[0][1])
+            row["target"] = at_least(ratio, 2) if isinstance(solver, Cholmod) else ""
+        rows.append(row)
+    return rows
 
 
-def run(quick: bool, threads: int = 1) -> list[dict]:
-    """A record for each grid and solver, with a time for each of the interleaved repeats.
-
-    ``total_seconds`` is one factorisation and six solves. ``residual`` is relative.
-    """
-    plan = [(136, 9), (512, 3)] if quick else [(136, 25), (512, 5), (1024, 3)]
-    cholmod_library()  # Loads its BLAS, so that the limit reaches it.
-    with threadpool_limits(threads):
-        return [record for side, repeats in plan for record in compare(side, repeats, threads)]
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="leave out the largest grid")
-    parser.add_argument("--threads", type=int, default=1)
-    print("grid   solver   factor ms  solve ms  against pyias (range)  residual  setting")
-    for record in run(**vars(parser.parse_args())):
-        if record["solver"] == Pyias.name:
-            ours = np.array(record["total_seconds"])
-        ratios = record["total_seconds"] / ours
-        factor, solve = (1e3 * np.median(record[f"{step}_seconds"]) for step in ("factor", "solve"))
-        print(
-            f"{record['side']:4}²  {record['solver']:8} {factor:9.2f} {solve:9.2f} "
-            f"{np.median(ratios):7.1f} ({ratios.min():4.1f} to {ratios.max():4.1f}) "
-            f"{record['residual']:9.1e}  {record['setting']}"
-        )
-
-
-if __name__ == "__main__":
-    main()
+def run(report: Report) -> None:
+    plan = [(136, 5)] if report.quick else [(136, 25), (512, 5), (1024, 3)]
+    rows = [row for side, repeats in plan for row in compare(report, side, repeats)]
+    note = "The symbolic analysis is left out, except for SuperLU, which cannot reuse it."
+    report.table(f"One factorisation and {SOLVES} solves", rows, note)

@@ -1,0 +1,1 @@
+"""The benchmark of pyias against its peers. Run ``python -m bench --help``."""

@@ -1,0 +1,72 @@
+"""The scoring rules."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+Array = np.ndarray
+WINDOW = np.ones((5, 5))
+
+
+def relative_error(x: Array, truth: Array) -> float:
+    """‖x − truth‖ / ‖truth‖, with no smoothing."""
+    return float(np.linalg.norm(x.ravel() - truth.ravel()) / np.linalg.norm(truth))
+
+
+def jumps(x: Array) -> int:
+    """How many increments, from a start at zero, exceed 0.05: a tenth of the least true jump."""
+    return int(np.count_nonzero(abs(np.diff(x, prepend=0)) > 0.05))
+
+
+def window_sums(image: Array) -> Array:
+    """The sum over the 5 × 5 pixels around each pixel."""
+    return ndimage.correlate(image, WINDOW, mode="constant")
+
+
+class StarScore(NamedTuple):
+    found: float
+    false: int
+    amplitude_error: float
+
+
+def star_score(x: Array, truth: Array) -> StarScore:
+    """Stars lie off the grid, so x and the truth are both summed over 5 × 5 pixels around each.
+
+    A star is found if x has at least half the true sum there. The amplitude error is the median
+    ratio of the sums, less one. A false star is a connected patch of |x| > 0.1 (true stars have
+    1.5 to 2) that touches no such window.
+    """
+    x, stars = x.reshape(truth.shape), truth > 0
+    ratios = window_sums(x)[stars] / window_sums(truth)[stars]
+    patches, count = ndimage.label(abs(x) > 0.1, np.ones((3, 3)))
+    explained = np.count_nonzero(np.unique(patches[ndimage.binary_dilation(stars, WINDOW)]))
+    found = float(np.mean(ratios >= 0.5))
+    return StarScore(found, int(count - explained), float(np.median(ratios) - 1))
+
+
+def matthews(x: Array, segmentation: Array) -> float:
+    """Matthews correlation of x > 0.01725, half of acrylic's value, with the segmentation."""
+    material = x.ravel() > 0.01725
+    if material.all() or not material.any():
+        return 0.0
+    return float(np.corrcoef(material, segmentation.ravel() > 0.5)[0, 1])
+
+
+def psnr(x: Array, sharp: Array) -> float:
+    """In dB for a peak of 1: the centre of a square x against `sharp`, less 20 pixels a side."""
+    side = round(x.size**0.5)
+    margin = (side - len(sharp)) // 2 + 20
+    error = x.reshape(side, side)[margin:-margin, margin:-margin] - sharp[20:-20, 20:-20]
+    return float(-10 * np.log10(np.mean(error**2)))
+
+
+def spike_correlation(x: Array, spike_counts: Array) -> float:
+    """Correlation of x with the recorded spikes, both summed in bins of 6 frames."""
+    binned = [each.reshape(-1, 6).sum(axis=1) for each in (x, spike_counts)]
+    return float(np.corrcoef(binned)[0, 1]) if binned[0].any() else 0.0
+
+
+def covered(x: Array, deviation: Array, truth: Array) -> Array:
+    """Where the nominal 95% interval, x ± 1.96 deviations, holds the truth."""
+    return abs(x - truth) <= 1.96 * deviation
