@@ -17,7 +17,8 @@ NOTE = (
     "stopped at the first iteration that is as close as pyias or, if none is, within 1% of its own "
     f"best in {PATIENCE} times pyias's time (at least 0.5 s). Its tuning, ‖A‖ and the transposed "
     "matrix are free; pyias's time includes everything. The target is judged by the fastest peer "
-    "that is as close, or by the fastest with the same prior if none is. "
+    "that is as close, or by the fastest with the same prior if none is. Stopping a peer "
+    "takes the answer too: the last score of its trace shows what it gives otherwise. "
 )
 
 
@@ -71,7 +72,7 @@ def compare(report: Report, case: Case) -> tuple[list[Row], plots.Curves]:
     def row(solver: str, loss: float, iterations: int) -> Row:
         labels = {"problem": f"{case.name}, {case.metric}", "solver": solver}
         timing = {"iterations": iterations, "ms": times[solver].milliseconds}
-        return labels | {"score": abs(loss)} | timing
+        return labels | timing | {"score": abs(loss)}
 
     rows = [row("pyias", ours, result.n_iter)]
     curves = {"pyias": ([times["pyias"].median], [abs(ours)])}
@@ -79,10 +80,13 @@ def compare(report: Report, case: Case) -> tuple[list[Row], plots.Curves]:
         ratio = times[name] / times["pyias"]
         rows.append(
             row(name, case.loss(works[name]()), plan.iterations)
+            | {"score if not stopped": "diverges" if plan.losses[-1] > 1 else abs(plan.losses[-1])}
             | {"as close": "no" if plan.falls_short else "yes", "time ÷ pyias's": ratio}
             | {"target": at_least(ratio, 5) if name == judge else "", "_settings": plan.settings}
         )
-        curves[name] = plan.times, abs(plan.losses)
+        # Past its best, a peer that falls short only clutters the plot.
+        end = plan.losses.argmin() + 1 if plan.falls_short else None
+        curves[name] = plan.times[:end], abs(plan.losses[:end])
     return rows, curves
 
 
@@ -105,5 +109,5 @@ def run(report: Report) -> None:
         xscale="log",
         xlabel="seconds",
         ylabel=[case.metric for case in available],
-        ylim=[(0.4, 1), (0.05, 0.3), (0.4, 0.9)],
+        ylim=[(0.55, 1), (0.07, 0.25), (0.5, 0.9)],
     )

@@ -72,15 +72,16 @@ def x_step(case: Case, covariance: Product, tau: float = 1.001) -> tuple[Array, 
     (forward, adjoint), noise_variance = case.products, case.noise_std**2
     residual = case.data.ravel().copy()
     gradient = adjoint(residual)
-    x, direction, dual = np.zeros_like(gradient), covariance(gradient), gradient
-    slope, prior, merit = gradient @ direction, 0.0, np.inf
+    x, direction = np.zeros_like(gradient), covariance(gradient)
+    slope, merit = gradient @ direction, np.inf
+    # x·x, x·direction and direction·direction in the prior's metric, by Steihaug's recurrences.
+    prior, cross, reach = 0.0, 0.0, slope
     for step in range(500):
         image = forward(direction)
         length = slope / (image @ image)
         residual -= length * image
         misfit = residual @ residual
-        # `dual` is the prior's precision times `direction`, which gives ‖w‖² with no product by L.
-        prior += length * (2 * (x @ dual) + length * (direction @ dual))
+        prior += length * (2 * cross + length * reach)
         if misfit + noise_variance * prior > tau * merit:
             return x, step
         merit = misfit + noise_variance * prior
@@ -91,7 +92,9 @@ def x_step(case: Case, covariance: Product, tau: float = 1.001) -> tuple[Array, 
         smoothed = covariance(gradient)
         momentum = (gradient @ smoothed) / slope
         slope *= momentum
-        direction, dual = smoothed + momentum * direction, gradient + momentum * dual
+        cross, reach = momentum * (cross + length * reach), slope + momentum**2 * reach
+        direction *= momentum
+        direction += smoothed
     return x, step + 1
 
 

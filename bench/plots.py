@@ -31,13 +31,15 @@ def figure(
 def curves(report: Report, name: str, panels: Mapping[str, Curves], **axis: Any) -> None:
     """A panel for each title. `axis` goes to ``Axes.set``; a list has a value for each panel."""
     solvers = list(dict.fromkeys(solver for panel in panels.values() for solver in panel))
-    size = (4.4, 3.6) if len(panels) > 1 else (6, 3.8)
+    size = (4.2, 3.9) if len(panels) > 1 else (6, 3.8)
     with report.optional(f"{name}.png"), figure(report, name, 1, len(panels), size) as axes:
         for index, (ax, (title, panel)) in enumerate(zip(axes[0], panels.items(), strict=True)):
             for solver, (x, y) in panel.items():
                 ours = solver.startswith("pyias")
-                style = {"marker": "o" if ours else "", "linewidth": 2 if ours else 1.3}
+                style = {"marker": "o" if ours else "", "zorder": 3 if ours else 2}
                 ax.plot(x, y, color=f"C{solvers.index(solver)}", label=solver, **style)
             ax.set(title=title, **{k: v[index] if type(v) is list else v for k, v in axis.items()})
             ax.grid(alpha=0.25)
-            ax.legend(fontsize=8)
+        lines = {line.get_label(): line for ax in axes[0] for line in ax.lines}
+        place = {"loc": "outside lower center", "ncols": 4, "frameon": False}
+        ax.figure.legend(lines.values(), lines, fontsize=9, **place)
