@@ -110,6 +110,17 @@ def test_a_signal_that_is_not_sparse_gets_a_warning_with_the_remedy():
         pyias.solve(pyias.Convolution([1], 2000), b, noise_std=1, sparsity=pyias.Increments(2000))
 
 
+def test_the_convex_model_adapts_to_many_small_entries():
+    rng = np.random.default_rng(0)
+    truth = 3 * rng.laplace(size=4000) * (rng.random(4000) < 0.4)
+    A, b = pyias.Convolution([1], 4000), truth + rng.standard_normal(4000)
+    with pytest.warns(pyias.FitWarning, match=r"Gamma\(\)"):
+        greedy = pyias.solve(A, b, noise_std=1)
+    convex = pyias.solve(A, b, noise_std=1, model=pyias.Gamma())
+    tuned = min(error(np.sign(b) * np.maximum(abs(b) - t, 0), truth) for t in np.arange(0, 5, 0.1))
+    assert error(convex.x, truth) < 1.35 * tuned < error(greedy.x, truth)
+
+
 @pytest.mark.parametrize("factor", [2, 10, 100])
 def test_an_unreachable_noise_level_still_gives_a_good_image(factor):
     problem, arguments = setting("shapes", 500)

@@ -169,6 +169,14 @@ def test_an_unpenalised_column_is_the_lassos_intercept():
     assert result.coefficients.shape == (90,)
 
 
+@pytest.mark.parametrize("model", MODELS)
+def test_columns_that_are_mostly_background(model):
+    A, b, noise_std, truth = pyias.problems.sensing(m=80, n=200, k=6)
+    A = np.c_[A + np.linspace(-5, 5, 200), np.ones(80)]
+    result = pyias.solve(A, b, noise_std=noise_std, unpenalized=[200], model=model)
+    assert error(result.x[:-1], truth) < 0.1
+
+
 @pytest.mark.parametrize("kind", ["x", "increments", "dictionary"])
 def test_error_bars_match_a_dense_inverse(kind):
     rng = np.random.default_rng(9)

@@ -19,8 +19,14 @@ Field universal_scale(Problem& problem);
 /// ϑ by the paper's rule.
 Field expected_scale(Problem& problem, const Law& law, const ExpectedSupport& expected);
 
-/// The one ϑ at which a convex law fits the data to the noise level. `pilot` gets that fit.
-double discrepancy_scale(Problem& problem, const Law& law, Point& pilot);
+/// One ϑ for all increments, at which a convex law fits the data to the noise level; `pilot` gets
+/// that fit. The universal threshold would over-smooth: what the data say of one increment depends
+/// on how near the next jump is.
+double discrepancy_scale(Problem& problem, Law law, Point& pilot);
+
+/// The scale of a convex law, widened towards that fit if it leaves signal in the residual, as the
+/// universal threshold does where x has many small entries.
+Field widened_scale(Problem& problem, const Law& law);
 
 /// A slope λ at which the penalty on the coefficients balances noise of unit size.
 double natural_slope(Problem& problem);

@@ -1,5 +1,4 @@
-// One scale for all increments, from the discrepancy principle. The universal threshold would
-// over-smooth them: what the data say of one increment depends on how near the next jump is.
+// Scales from the discrepancy principle: the fit should be as close as the noise allows.
 #include <algorithm>
 #include <cmath>
 
@@ -10,8 +9,16 @@ namespace pyias::detail {
 namespace {
 
 constexpr double kFewData = 1000;
+/// The χ²/m to aim for. It lies below 1 because a good fit takes up some of the noise.
+constexpr double kTarget = 0.95;
 
-/// The χ²/m of the fit at a slope λ = √(2/ϑ).
+/// First-order steps settle the misfit early; a central path fits too closely until near its end.
+double pilot_tol(const Setup& setup) { return overdetermined(setup) ? 0.02 : 0.003; }
+
+/// To steps of 9%, finer than matters, so that the pilots' own errors seldom show in the result.
+double rounded(double ratio) { return std::exp2(std::round(8 * std::log2(ratio)) / 8); }
+
+/// The χ²/m of the fit whose penalty has `slope` times the slope of the search's law.
 struct Sample {
   double slope, chi;
 };
@@ -19,11 +26,15 @@ struct Sample {
 class Search {
  public:
   Search(Problem& problem, const Law& law, Point& pilot)
-      : problem_(problem), law_(law), pilot_(pilot), solver_(problem, {0.02, false}) {}
+      : problem_(problem),
+        law_(law),
+        unit_scale_(law.scale),
+        pilot_(pilot),
+        solver_(problem, {pilot_tol(problem.setup), false}) {}
 
   Sample fit(double slope) {
     const Setup& setup = problem_.setup;
-    law_.scale = 2 / (slope * slope);
+    law_.scale.assign_scaled(1 / (slope * slope), unit_scale_);
     solver_.minimise(law_, pilot_);
     return {slope, std::max(problem_.misfit(pilot_.ax) / double(setup.observed), 1e-30)};
   }
@@ -35,7 +46,7 @@ class Search {
     double rate = 0.5;
     for (int k = 0; k < 30 && std::abs(std::log(now.chi / target)) > 0.02; ++k) {
       const bool too_loose = now.chi > target;
-      if (!too_loose && nothing_left(now.slope)) break;
+      if (!too_loose && nothing_left()) break;
       const double wanted = aim(std::clamp(rate, 0.3, 2.0));
       const Sample last = now;
       now = fit(now.slope *
@@ -57,13 +68,15 @@ class Search {
 
  private:
   /// Whether the penalty has already flattened every coefficient.
-  bool nothing_left(double slope) const {
-    const auto small = [&](double y) { return std::abs(y) * slope < 0.1; };
+  bool nothing_left() const {
+    const double limit = 0.1 / law_.slope().max();
+    const auto small = [&](double y) { return std::abs(y) < limit; };
     return std::all_of(pilot_.y.begin(), pilot_.y.end(), small);
   }
 
   Problem& problem_;
   Law law_;
+  Field unit_scale_;
   Point& pilot_;
   ConvexStep solver_;
 };
@@ -79,22 +92,33 @@ double natural_slope(Problem& problem) {
   return square > 0 && square < kInfinity ? std::sqrt(square * setup.groups.sizes().max()) : 1;
 }
 
-double discrepancy_scale(Problem& problem, const Law& law, Point& pilot) {
-  const double m = double(problem.setup.observed), natural = natural_slope(problem);
+double discrepancy_scale(Problem& problem, Law law, Point& pilot) {
+  const double m = double(problem.setup.observed);
+  law.scale = 2 / std::pow(natural_slope(problem), 2);
   Search search(problem, law, pilot);
-  Sample now = search.fit(natural);
+  Sample now = search.fit(1);
   // A residual far above the stated noise means that the search must start from higher up.
-  for (int k = 0; k < 10 && natural * std::sqrt(now.chi) > (k == 0 ? 3 : 1.5) * now.slope; ++k) {
-    now = search.fit(natural * std::sqrt(now.chi));
+  for (int k = 0; k < 10 && std::sqrt(now.chi) > (k == 0 ? 3 : 1.5) * now.slope; ++k) {
+    now = search.fit(std::sqrt(now.chi));
   }
-  // A good fit takes up some of the noise, so the target lies a little below 1.
-  if (!search.reach(0.95, now) && m < kFewData) {
+  if (!search.reach(kTarget, now) && m < kFewData) {
     // Few data can have a χ²/m above 1 by chance. Climb from the plateau by that much.
     search.reach(now.chi * (1 + 2 * std::sqrt(2 / m)), now);
   }
-  // Rounded to steps of 9%, finer than matters, so that the pilots' own errors seldom show.
-  const double slope = natural * std::exp2(std::round(8 * std::log2(now.slope / natural)) / 8);
-  return 2 / (slope * slope);
+  return law.scale[0] / std::pow(rounded(now.slope), 2);
+}
+
+Field widened_scale(Problem& problem, const Law& law) {
+  const double m = double(problem.setup.observed);
+  Point pilot = problem.origin();
+  Search search(problem, law, pilot);
+  Sample now = search.fit(1);
+  problem.objective(law, pilot);
+  if (now.chi - problem.shrinkage(pilot) / m < 1 + 4 * std::sqrt(2 / m)) return law.scale;
+  search.reach(kTarget, now);
+  Field scale;
+  scale.assign_scaled(1 / std::pow(rounded(now.slope), 2), law.scale);
+  return scale;
 }
 
 }  // namespace pyias::detail

@@ -65,14 +65,16 @@ Model complete_model(Problem& problem, Model model) {
   const auto complete = [&](Hypermodel& each) {
     choose_eta(each, setup);
     if (!each.scale.empty()) return;
-    const Law law = make_law(each, setup, "model");
+    Law law = make_law(each, setup, "model");
     if (each.expected) {
       each.scale = expected_scale(problem, law, *each.expected).values();
       each.expected.reset();
     } else if (&each != &first) {
       each.scale = law.matched_scale(make_law(first, setup, "model")).values();
     } else if (setup.transform->selects()) {
-      each.scale = universal_scale(problem).values();
+      law.scale = universal_scale(problem);
+      const bool alone = model.size() == 1 && !model[0].local && law.convex();
+      each.scale = (alone ? widened_scale(problem, law) : law.scale).values();
     } else {
       // A lone greedy law takes the gamma model's scale: it starts from θ = ϑ, which must be wide
       // enough to let the signal in.

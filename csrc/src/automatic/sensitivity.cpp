@@ -39,12 +39,12 @@ Vector probe_coefficients(Problem& problem) {
   return norms;
 }
 
-/// The sum of the squared column norms in each group.
+/// The sum of the squared column norms in each group, less what the null space explains.
 std::vector<double> group_sensitivities(Problem& problem) {
   const Setup& setup = problem.setup;
   const bool selects = setup.transform->selects();
-  const Vector probed = selects ? Vector() : probe_coefficients(problem);
-  const Vector& norms = selects ? problem.column_norms() : probed;
+  Vector norms = selects ? problem.column_norms() : probe_coefficients(problem);
+  if (selects && !setup.identity()) NullFit(problem).deflate(norms);
   std::vector<double> sums(setup.groups.count());
   setup.groups.for_each([&](std::size_t g, auto members) {
     for (std::size_t i : members) sums[g] += norms[selects ? setup.unknown_of[i] : i];

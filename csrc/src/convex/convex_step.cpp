@@ -13,6 +13,8 @@ void ConvexStep::start(const Law& law, const Point& point) {
   // Below this size a Newton step costs little more than a round of first-order steps.
   constexpr std::size_t kLeastForSplitting = 2500;
   const Setup& setup = problem_.setup;
+  // The minimiser for the last law, if there was one, is not far off.
+  const double gap = route_ ? 0.03 : 1;
   route_.reset();
   on_newton_ = false;
   if (law.r == 1 && setup.transform->selects() && (setup.groups.trivial() || !setup.box.present)) {
@@ -20,7 +22,7 @@ void ConvexStep::start(const Law& law, const Point& point) {
   } else if (law.r == 1 && overdetermined(setup) && setup.n >= kLeastForSplitting) {
     route_ = splitting_route(problem_, law, goal_, point);
   } else {
-    route_ = newton_route(problem_, law, goal_, point, {}, 1);
+    route_ = newton_route(problem_, law, goal_, point, {}, gap);
     on_newton_ = true;
   }
 }

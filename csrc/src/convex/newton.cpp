@@ -100,13 +100,14 @@ class Newton final : public Route {
     report.exhausted = idle_ > (visible ? 50 : 15);
 
     const double centred = mu_ * double(path_terms());
-    if (decrement <= centred || decrement < 1e-15 * reference_ || length == 0) {
+    if (decrement <= 3 * centred || decrement < 1e-15 * reference_ || length == 0) {
       mu_ *= length < 1 ? 0.3 : (decrement < 0.1 * centred ? 0.04 : 0.15);
       mu_ = std::max(mu_, 1e-32 * reference_);
       set_smoothing();
+      debt_ = ascents_ = 0;
     }
     reduction_ = path_gap() > 1e-3 * goal_.tol * reference_ && gap > goal_.tol
-                     ? 0.1
+                     ? 0.05
                      : std::clamp(std::sqrt(decrement / reference_), 1e-3, 0.05);
     return report;
   }
@@ -170,6 +171,8 @@ class Newton final : public Route {
   }
 
   /// Backtracks on the barrier objective, leaving the new point in `trial`. Zero if none is lower.
+  /// A few steps may ascend until that debt is paid: in a large problem some coefficients always
+  /// overshoot, which the next step mends, and a short step would hold back all the others.
   double search(double objective, double decrement, Point& trial) {
     const double rounding =
         1e-14 * (std::abs(objective) + std::sqrt(problem_.data_energy * reference_));
@@ -177,7 +180,11 @@ class Newton final : public Route {
       const double rise = barrier_.move(mu_, point_.x, length, step_, trial.x);
       problem_.refresh(trial);
       const double change = problem_.objective(smoothed_, trial) - objective + rise;
-      if (change <= rounding - 1e-3 * length * decrement) return length;
+      const bool descends = change <= rounding - 1e-3 * length * decrement;
+      if (!descends && (ascents_ == 3 || !(change < 3 * decrement))) continue;
+      debt_ = std::max(0.0, debt_ + change);
+      ascents_ = descends ? (debt_ > 0 ? ascents_ : 0) : ascents_ + 1;
+      return length;
     }
     return 0;
   }
@@ -271,9 +278,10 @@ class Newton final : public Route {
   Point point_;
   /// `force_` is y/θ, and `curvature_` the squared column norms with no zero among them.
   Vector dual_, data_gradient_, gradient_, step_, pull_, force_, curvature_;
-  double mu_ = 0, smoothing_ = 0, reference_ = 0, reduction_ = 0.1, least_gap_ = kInfinity,
+  double mu_ = 0, smoothing_ = 0, reference_ = 0, reduction_ = 0.05, least_gap_ = kInfinity,
          least_gradient_ = kInfinity;
-  int max_steps_ = 200, idle_ = 0;
+  double debt_ = 0;
+  int ascents_ = 0, max_steps_ = 200, idle_ = 0;
 };
 
 }  // namespace

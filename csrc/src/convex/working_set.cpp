@@ -135,7 +135,7 @@ class WorkingSet final : public Route {
   /// False if the set has outgrown dense algebra.
   bool choose_columns() {
     const std::size_t capacity = problem_.grams.capacity(), in_use = chosen_.size();
-    if (in_use > capacity || waiting_.size() > 50 * capacity) return false;
+    if (in_use > capacity || waiting_.size() > 200000) return false;
     const std::size_t wanted =
         std::max<std::size_t>(in_use, std::clamp<std::size_t>(setup_.m / 6, 10, 200));
     const std::size_t added = std::min(waiting_.size(), wanted);

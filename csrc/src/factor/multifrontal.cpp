@@ -15,24 +15,6 @@
 namespace pyias::detail {
 namespace {
 
-/// Memory that costs nothing until it is written, and then comes in large pages if it can.
-class Storage {
- public:
-  explicit Storage(std::size_t size) : values_(CacheAligned<double>().allocate(size)) {
-#ifdef MADV_HUGEPAGE
-    const auto begin = (reinterpret_cast<std::uintptr_t>(data()) + 4095) / 4096 * 4096;
-    if (size > 1 << 19) madvise(reinterpret_cast<void*>(begin), 8 * size - 4096, MADV_HUGEPAGE);
-#endif
-  }
-  double* data() const { return values_.get(); }
-
- private:
-  struct Release {
-    void operator()(double* values) const { CacheAligned<double>().deallocate(values, 0); }
-  };
-  std::unique_ptr<double, Release> values_;
-};
-
 class Multifrontal final : public Factor {
  public:
   Multifrontal(const Symbolic& symbolic, std::vector<Index> pins, bool rotates)

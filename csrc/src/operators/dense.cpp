@@ -120,6 +120,8 @@ class Dense final : public LinearMap {
     by_rows_ ? combination(y, x, scratch) : dots(y, x);
   }
 
+  bool fuses_normal() const override { return by_rows_; }
+
   void normal(const double* x, const double* weights, double* y, double* z,
               double* scratch) const override {
     if (!by_rows_) return LinearMap::normal(x, weights, y, z, scratch);

@@ -42,6 +42,9 @@ class LinearMap : public Operator {
   virtual void normal(const double* x, const double* weights, double* y, double* z,
                       double* scratch) const;
 
+  /// Whether normal() is cheaper than its two halves.
+  virtual bool fuses_normal() const { return false; }
+
   /// The diagonal of AᵀWA. Unless overridden: exact from min(m, n) products where that is cheap,
   /// else estimated by seeded probing.
   virtual void column_norms(const double* weights, double* squared) const;

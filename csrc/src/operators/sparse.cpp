@@ -1,7 +1,5 @@
 // A sparse matrix is held twice, by rows and by columns. Both products then only gather, which is
 // faster than one pass that gathers and scatters, and threads need no partial sums.
-#include <sys/mman.h>
-
 #include <algorithm>
 #include <cmath>
 #include <numeric>
@@ -22,19 +20,6 @@ namespace {
 using std::size_t;
 using std::uint32_t;
 
-/// Asks for huge pages, since faults on small ones would take most of the set-up time.
-template <class T>
-void allocate(Buffer<T>& buffer, size_t size) {
-  buffer.reserve(size);
-#ifdef MADV_HUGEPAGE
-  constexpr std::uintptr_t kHuge = 2 << 20;
-  const auto address = reinterpret_cast<std::uintptr_t>(buffer.data());
-  const auto begin = (address + kHuge - 1) & -kHuge, end = (address + size * sizeof(T)) & -kHuge;
-  if (begin < end) madvise(reinterpret_cast<void*>(begin), end - begin, MADV_HUGEPAGE);
-#endif
-  buffer.resize(size);
-}
-
 /// Lines in the form of kernels/slices.hpp. Entry k of line i lies at first[i] + k * kSlice.
 template <class Index, class Value>
 struct Slices {
@@ -54,8 +39,8 @@ struct Slices {
       if (i % kSlice == 0) starts.push_back(starts.back() + kSlice * lengths[order[i]]);
       first[order[i]] = starts[i / kSlice] + i % kSlice;
     }
-    allocate(indices, starts.back());
-    allocate(values, starts.back());
+    indices.resize(starts.back());
+    values.resize(starts.back());
   }
 
   void gather(const double* in, double* out) const {

@@ -40,14 +40,14 @@ void GramCache::learn(const std::vector<std::size_t>& columns) {
   }
   if (const std::size_t needed = size_ + fresh_.size(); needed > stride_) {
     const std::size_t stride = std::min(limit, std::max<std::size_t>(2 * needed, 500)) | 8;
-    std::unique_ptr<double[]> grown(new double[stride * stride]);
+    Storage grown(stride * stride);
     for (std::size_t i = 0; i < size_; ++i) {
-      std::copy_n(&lower_[i * stride_], i + 1, &grown[i * stride]);
+      std::copy_n(lower_.data() + i * stride_, i + 1, grown.data() + i * stride);
     }
     lower_ = std::move(grown);
     stride_ = stride;
   }
-  gram_->append(fresh_, lower_.get(), stride_);
+  gram_->append(fresh_, lower_.data(), stride_);
   for (std::size_t column : fresh_) place_[column] = static_cast<std::uint32_t>(size_++);
 }
 
@@ -63,7 +63,7 @@ void GramCache::extract(const std::vector<std::size_t>& columns, double gain, Ve
     for (std::size_t j = 0; j < std::min(k, top + kTile); ++j) {
       for (std::size_t i = std::max(top, j); i < std::min(k, top + kTile); ++i) {
         const auto [column, row] = std::minmax(fresh_[i], fresh_[j]);
-        out[i * k + j] = out[j * k + i] = gain * lower_[row * stride_ + column];
+        out[i * k + j] = out[j * k + i] = gain * lower_.data()[row * stride_ + column];
       }
     }
   }

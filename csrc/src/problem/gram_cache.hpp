@@ -32,7 +32,7 @@ class GramCache {
   std::unique_ptr<Gram> gram_;
   std::vector<std::uint32_t> place_;
   std::vector<std::size_t> fresh_;
-  std::unique_ptr<double[]> lower_;
+  Storage lower_;
 };
 
 }  // namespace pyias::detail

@@ -105,6 +105,21 @@ std::vector<std::uint8_t> Problem::support(const Point& point) {
   return flags;
 }
 
+double Problem::shrinkage(const Point& point) {
+  if (!setup.transform->selects()) return 0;
+  const std::vector<std::uint8_t> flags = support(point);
+  double total = 0;
+  for (std::size_t g = 0; g < point.theta.size(); ++g) {
+    setup.groups.visit(g, [&](std::size_t, auto members) {
+      for (std::size_t i : members) {
+        const double norm = column_norms()[setup.unknown_of[i]];
+        if (flags[i] && norm > 0) total += std::pow(point.y[i] / point.theta[g], 2) / norm;
+      }
+    });
+  }
+  return total;
+}
+
 double Problem::objective(const Law& law, Point& point) {
   const double* sizes = norms(point.y);
   law.theta(sizes, point.theta.data());

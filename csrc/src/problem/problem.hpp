@@ -44,6 +44,9 @@ class Problem {
   double objective(const Law& law, Point& point);
   /// A flag for each coefficient: whether its group's norm exceeds the prior deviation √θ.
   std::vector<std::uint8_t> support(const Point& point);
+  /// For a selecting L, the misfit that the penalty's pull on the support accounts for, were its
+  /// columns orthogonal.
+  double shrinkage(const Point& point);
   /// Values whose magnitudes are the group norms of y, valid until the next call.
   const double* norms(const Vector& y) { return setup.groups.norms(y, norms_); }
 

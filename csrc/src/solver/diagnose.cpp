@@ -40,21 +40,6 @@ double freedom_used(const Setup& setup, const Result& result) {
   return overdetermined(setup) ? double(setup.n) * share * share : count;
 }
 
-/// The misfit that shrinking the support towards zero accounts for, were its columns orthogonal.
-double shrinkage(Problem& problem, const Point& point, const Result& result) {
-  const Setup& setup = problem.setup;
-  double total = 0;
-  for (std::size_t g = 0; setup.transform->selects() && g < point.theta.size(); ++g) {
-    setup.groups.visit(g, [&](std::size_t, auto members) {
-      for (std::size_t i : members) {
-        const double norm = problem.column_norms()[setup.unknown_of[i]];
-        if (result.support[i] && norm > 0) total += std::pow(point.y[i] / point.theta[g], 2) / norm;
-      }
-    });
-  }
-  return total;
-}
-
 }  // namespace
 
 void diagnose(Problem& problem, const Options& options, const Point& point, Result& result) {
@@ -67,9 +52,9 @@ void diagnose(Problem& problem, const Options& options, const Point& point, Resu
   const Stage& last = result.model.back();
   const bool greedy = (last.local ? last.local->r : last.model.r) < 1;
   const bool given = setup.noise_level > 0;
+  const bool exact = std::holds_alternative<Exact>(options.inner);
   // A scale of the user's, or early stopping, may be meant to fit loosely or closely.
-  const bool automatic = std::holds_alternative<Exact>(options.inner) &&
-                         (options.model.empty() || options.model[0].model.scale.empty());
+  const bool automatic = exact && (options.model.empty() || options.model[0].model.scale.empty());
   const std::string level = options.noise_cov.empty() ? "noise_std" : "noise_cov";
 
   double convex_chi = kInfinity;
@@ -79,11 +64,14 @@ void diagnose(Problem& problem, const Options& options, const Point& point, Resu
     }
   }
   const double worsening = chi / std::max(convex_chi, 1.0);
-  const double excess = misfit / (m + 2 * (automatic ? shrinkage(problem, point, result) : 0));
-  const bool worse = worsening > 1.25 && m * (worsening - 1) > 30;
+  const double excess = misfit / (m + 2 * (automatic ? problem.shrinkage(point) : 0));
+  const bool worse = exact && worsening > 1.25 && m * (worsening - 1) > 30;
 
-  if (given && excess > (automatic ? 2.5 : 25) && significant(excess, m) &&
-      !(worse && convex_chi < 2.5)) {
+  if (given &&
+      excess > (!automatic ? 25
+                : greedy   ? 1.5
+                           : 2.5) &&
+      significant(excess, m) && !(worse && convex_chi < 2.5)) {
     warn(result, Warning::Kind::noise_level, "the fit has χ²/m = ", chi,
          ", far above 1: the noise level (", level,
          ") is too small, or the model does not explain the data. Leave the level out to have it "

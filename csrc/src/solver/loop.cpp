@@ -57,7 +57,8 @@ class Loop {
         run_(run),
         point_(point),
         result_(result),
-        convexity_(plans.back().last_law(), result) {}
+        convexity_(plans.back().last_law(), result),
+        previous_(point.theta.size()) {}
 
   StopReason run(const std::function<void()>& handover) {
     for (std::size_t index = 0;; ++index) {
@@ -100,7 +101,7 @@ class Loop {
 
     for (int done = 1; int(result_.history.size()) < options_.max_iter; ++done) {
       const Progress progress = x_step->step(theta_step.law(), point_);
-      previous_ = point_.theta;
+      previous_.swap(point_.theta);
       const Record record = make_record(index, progress, theta_step.update(point_));
       result_.history.push_back(record);
 

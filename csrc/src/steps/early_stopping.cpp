@@ -22,22 +22,30 @@ class EarlyStoppingStep final : public XStep {
         direction_(setup_.n),
         image_(setup_.m),
         normal_(setup_.n) {
-    if (!setup_.identity()) {
-      factor_ = setup_.transform->factor(Accuracy::exact);
-      direction_y_.resize(setup_.coefficients);
-    }
+    if (!setup_.identity()) factor_ = setup_.transform->factor(Accuracy::exact);
     // The residual of x = 0 is −b, which project() treats like any other A x.
     combine(setup_.m, -1, problem.b.data(), 0, problem.b.data(), start_residual_.data());
     const Vector& projected = problem.projected_data();
     combine(setup_.n, -1, projected.data(), 0, projected.data(), start_descent_.data());
     null_fit_.project(start_x_, start_residual_, start_descent_);
     for (double& value : start_descent_) value = -value;
+    weighted_start_ = weighted_ = start_residual_;
+    multiply(setup_.m, problem.weights.data(), start_residual_.data(), weighted_start_.data());
   }
 
   Progress step(const Law& law, Point& point) override {
-    prior_weights(setup_, law, point.theta, weights_, scratch_);
-    if (factor_) factor_->factorize(weights_.data(), nullptr);
-    const int steps = iterate(point);
+    const double* diagonal = nullptr;
+    if (factor_) {
+      prior_weights(setup_, law, point.theta, weights_, scratch_);
+      factor_->factorize(weights_.data(), nullptr);
+    } else if (setup_.groups.trivial()) {
+      diagonal = point.theta.data();
+    } else {
+      scratch_.resize(setup_.n);
+      setup_.groups.spread(point.theta.data(), scratch_.data());
+      diagonal = scratch_.data();
+    }
+    const int steps = iterate(diagonal, point.x);
     setup_.box.clip(point.x);
     if (setup_.box.present) {
       problem_.forward(point.x, point.ax);
@@ -49,61 +57,57 @@ class EarlyStoppingStep final : public XStep {
   }
 
  private:
-  int iterate(Point& point) {
+  /// With L = I, M⁻¹ is `diagonal`.
+  int iterate(const double* diagonal, Vector& x) {
     const IterationKernels& kernels = iteration_kernels();
     const std::size_t m = setup_.m, n = setup_.n;
-    const double* data_weights = problem_.weights.data();
-    // With L = I, M⁻¹ is diag(θ) and y is x.
-    const double* diagonal = factor_ ? nullptr : point.theta.data();
-    if (!factor_ && !setup_.groups.trivial()) {
-      spread_.resize(n);
-      setup_.groups.spread(point.theta.data(), spread_.data());
-      diagonal = spread_.data();
-    }
-    const Vector &y = factor_ ? point.y : point.x, &step_y = factor_ ? direction_y_ : direction_;
-
-    point.x = start_x_;
+    const double* weights = problem_.weights.data();
+    const bool fused = setup_.map->fuses_normal();
+    x = start_x_;
     residual_ = start_residual_;
     descent_ = start_descent_;
-    if (factor_) std::fill(point.y.begin(), point.y.end(), 0.0);
     double gamma =
         factor_ ? precondition() : squared_distance(n, diagonal, descent_.data(), nullptr);
     const double exhausted = 1e-28 * gamma;
-    double beta = 0, energy = 0;
-    int steps = 0;
-    while (steps < settings_.max_steps && gamma > exhausted) {
+    // xᵀMx, xᵀMp and pᵀMp follow from Mp = descent + β Mp, with no pass over x.
+    double xx = 0, xp = 0, pp = gamma, beta = 0, last = 0;
+    for (int steps = 0;; ++steps) {
+      if (!(gamma > exhausted)) return steps;
       if (factor_) {
         combine(n, 1, normal_.data(), beta, direction_.data(), direction_.data());
-        setup_.transform->apply(direction_.data(), direction_y_.data());
       } else {
         threaded(kernels.turn, n, diagonal, descent_.data(), beta, direction_.data());
       }
-      problem_.normal(direction_, image_, normal_);
+      // The last step needs no product with Aᵀ, so that waits unless it comes for little.
+      fused ? problem_.normal(direction_, image_, normal_) : problem_.forward(direction_, image_);
       null_fit_.project(direction_, image_, normal_);
-      const double curvature = squared_distance(m, data_weights, image_.data(), nullptr);
-      if (!(curvature > 0)) break;
+      multiply(m, weights, image_.data(), weighted_.data());
+      const double curvature = dot(m, weighted_.data(), image_.data());
+      if (!(curvature > 0)) return steps;
 
       const double alpha = gamma / curvature;
       const double misfit =
-          threaded(kernels.trial_energy, m, data_weights, residual_.data(), alpha, image_.data());
-      const double trial = misfit + threaded(kernels.trial_energy, y.size(), weights_.data(),
-                                             y.data(), alpha, step_y.data());
-      if (steps > 0 && trial > settings_.tau * energy) break;
-
-      energy = trial;
-      ++steps;
+          threaded(kernels.trial_energy, m, weights, residual_.data(), alpha, image_.data());
+      xx += alpha * (2 * xp + alpha * pp);
+      if (steps > 0 && misfit + xx > settings_.tau * last) return steps;
+      last = misfit + xx;
       combine(m, 1, residual_.data(), alpha, image_.data(), residual_.data());
-      double next = threaded(kernels.advance, n, alpha, direction_.data(), normal_.data(), diagonal,
-                             point.x.data(), descent_.data());
-      if (misfit <= double(setup_.observed)) break;
-      if (factor_) {
-        combine(y.size(), 1, y.data(), alpha, step_y.data(), point.y.data());
-        next = precondition();
+      if (misfit <= double(setup_.observed) || steps + 1 == settings_.max_steps) {
+        combine(n, 1, x.data(), alpha, direction_.data(), x.data());
+        return steps + 1;
       }
+
+      if (!fused) problem_.adjoint(weighted_, normal_);
+      double next = threaded(kernels.advance, n, alpha, direction_.data(), normal_.data(), diagonal,
+                             x.data(), descent_.data());
+      if (factor_) next = precondition();
       beta = next / gamma;
       gamma = next;
+      // xᵀ descent is zero only in exact arithmetic, so it is measured, among the data.
+      const double drift = dot(m, weighted_start_.data(), residual_.data()) - misfit;
+      xp = drift + beta * (xp + alpha * pp);
+      pp = gamma + beta * beta * pp;
     }
-    return steps;
   }
 
   /// normal_ = M⁻¹ descent_; returns their product.
@@ -119,7 +123,8 @@ class EarlyStoppingStep final : public XStep {
   std::unique_ptr<Factor> factor_;
   /// residual = Ax − b and descent = −AᵀW residual; at the start, and in the iteration.
   Vector start_x_, start_residual_, start_descent_, residual_, descent_;
-  Vector direction_, direction_y_, image_, normal_, weights_, spread_, scratch_;
+  /// `weighted_` is W image, and `weighted_start_` is W start_residual.
+  Vector direction_, image_, normal_, weighted_, weighted_start_, weights_, scratch_;
 };
 
 }  // namespace

@@ -33,6 +33,14 @@ NullFit::NullFit(Problem& problem) {
   }
 }
 
+void NullFit::deflate(Vector& squared_norms) const {
+  for (std::size_t j = 0; j < squared_norms.size(); ++j) {
+    double left = squared_norms[j];
+    for (const Direction& direction : basis_) left -= direction.normal[j] * direction.normal[j];
+    squared_norms[j] = left > 1e-12 * squared_norms[j] ? left : 0;
+  }
+}
+
 void NullFit::project(Vector& x, Vector& ax, Vector& normal) const {
   for (const Direction& direction : basis_) {
     const double part = dot(ax.size(), direction.weighted.data(), ax.data());

@@ -15,6 +15,8 @@ class NullFit {
   /// to all that the null space can explain, and keeps the three consistent.
   void project(Vector& x, Vector& ax, Vector& normal) const;
 
+  /// Takes from each squared column norm the part that the null space explains.
+  void deflate(Vector& squared_norms) const;
   /// How many directions of the null space the data determine.
   std::size_t rank() const { return basis_.size(); }
 

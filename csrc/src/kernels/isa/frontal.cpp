@@ -11,7 +11,8 @@ using std::uint16_t;
 using std::uint32_t;
 
 /// One column of a tile.
-using Quad = double __attribute__((vector_size(32), aligned(8)));
+/// Clang drops a lowered alignment that is written on the right of `using`.
+typedef double Quad __attribute__((vector_size(32), aligned(8)));
 
 /// Tile rows whose sums fit in the registers together.
 constexpr size_t kStrip = kLanes >= 4 ? 3 : 1;
