@@ -24,8 +24,8 @@ def test_the_gamma_model_tends_to_the_lasso(eta, positive):
     result = pyias.solve(A, b, noise_std=1, model=model, bounds=bounds, tol=1e-9)
     assert result.converged
     np.testing.assert_allclose(result.x, lasso.coef_, atol=1e-5)
-    if eta == 0:
-        np.testing.assert_array_equal(result.x != 0, lasso.coef_ != 0)
+    np.testing.assert_array_equal(result.support, lasso.coef_ != 0)
+    assert eta > 0 or not result.x[~result.support].any()
 
 
 def test_acceleration_reaches_the_minimiser_of_plain_ias_much_sooner():

@@ -11,7 +11,7 @@ Z = np.concatenate([[0], np.geomspace(1e-12, 1e8, 4001)])
 MODELS = [
     (1, 1e-5), (1, 2.0), (-1, -4.5), (0.5, 1e-3), (0.05, 0.3), (2, 1e-2), (7, 5.0),
     (-0.5, -2.0), (-0.02, -1.6), (-3, -20.0), (0.999, 1e-8), (-1.001, -1.51),
-    (1, 0), (0.3, 0), (4, 0),
+    (1, 0), (0.3, 0), (4, 0), (-40, -2.0), (60, 1.0),
 ]  # fmt: skip
 
 
@@ -21,15 +21,20 @@ def bisected(r, eta, z):
     low, high = np.full_like(half_square, -700), np.full_like(half_square, 700)
     for _ in range(90):
         middle = (low + high) / 2
-        below = r * np.exp(r * middle) - eta < half_square * np.exp(-middle)
+        with np.errstate(over="ignore"):
+            below = r * np.exp(r * middle) - eta < half_square * np.exp(-middle)
         low, high = np.where(below, middle, low), np.where(below, high, middle)
     return np.exp(low).astype(float)
 
 
 @pytest.mark.parametrize(("r", "eta"), MODELS)
 def test_theta_is_the_root(r, eta):
-    theta = pyias.GeneralizedGamma(r, eta=eta, scale=4.0).theta(-2 * Z)
-    np.testing.assert_allclose(theta / 4, bisected(r, eta, Z), rtol=1e-12, atol=1e-300)
+    model, xi = pyias.GeneralizedGamma(r, eta=eta, scale=4.0), bisected(r, eta, Z)
+    np.testing.assert_allclose(model.theta(-2 * Z) / 4, xi, rtol=1e-12, atol=1e-300)
+    # Many values are looked up in a table, unless one lies beyond it.
+    for last in (1, 1e60):
+        many = model.theta(np.r_[2 * Z, 2 * Z, last])
+        np.testing.assert_allclose(many[: Z.size] / 4, xi, rtol=1e-12, atol=1e-300)
 
 
 @pytest.mark.parametrize(("r", "eta"), [(0.5, 0.1), (2, 0.5), (-2, -3.0)])

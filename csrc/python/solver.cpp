@@ -132,7 +132,10 @@ void bind_models(py::module_& module) {
       .def_readonly("anneal", &Stage::anneal);
 
   module.def("variances", [](const Hypermodel& model, const Array<double>& y) {
-    return adopt(released(1, [&] { return variances(model, view(y)); }));
+    py::array_t<double> theta(y.size());
+    const Span<double> out(theta.mutable_data(), view(y).size());
+    released(1, [&] { variances(model, view(y), out); });
+    return theta;
   });
   module.def("lp_model", [](double p) { return lp_model(p); });
   module.def("single", &single);

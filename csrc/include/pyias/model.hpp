@@ -31,9 +31,9 @@ Hypermodel inverse_gamma_model(std::optional<double> eta = {}, std::vector<doubl
 /// The ℓp penalty, 0 < p < 2.
 Hypermodel lp_model(double p, std::vector<double> scale = {});
 
-/// The variances that minimise the objective for coefficients, or group norms, `y`. `model` needs
-/// its scale; a β is taken for single coefficients.
-std::vector<double> variances(const Hypermodel& model, Span<const double> y);
+/// Writes the variances that minimise the objective for coefficients, or group norms, `y`. `model`
+/// needs its scale; a β is taken for single coefficients.
+void variances(const Hypermodel& model, Span<const double> y, Span<double> theta);
 
 /// A run of IAS iterations with one rule for θ.
 struct Stage {

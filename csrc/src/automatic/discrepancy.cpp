@@ -33,29 +33,33 @@ class Search {
         solver_(problem, {pilot_tol(problem.setup), false}) {}
 
   Sample fit(double slope) {
-    const Setup& setup = problem_.setup;
+    const auto chi = [&] {
+      return std::max(problem_.misfit(pilot_.ax) / double(problem_.setup.observed), 1e-30);
+    };
     law_.scale.assign_scaled(1 / (slope * slope), unit_scale_);
-    solver_.minimise(law_, pilot_);
-    return {slope, std::max(problem_.misfit(pilot_.ax) / double(setup.observed), 1e-30)};
+    // Far from the target, a rough fit tells the way as well.
+    solver_.minimise(law_, pilot_, [&](double gap) {
+      return gap < 10 * pilot_tol(problem_.setup) && std::abs(std::log(chi())) > 0.5;
+    });
+    return {slope, chi()};
   }
 
   /// Moves `now` to the target, by secants in log χ² and log λ. False if χ² levels off above it:
   /// the fit has then met the true noise, or the model's error, which a lower slope would amplify.
   bool reach(double target, Sample& now) {
-    const auto aim = [&](double rate) { return std::pow(target / now.chi, 1 / rate); };
     double rate = 0.5;
-    for (int k = 0; k < 30 && std::abs(std::log(now.chi / target)) > 0.02; ++k) {
+    for (int k = 0; k < 30 && !near(now, target); ++k) {
       const bool too_loose = now.chi > target;
       if (!too_loose && nothing_left()) break;
-      const double wanted = aim(std::clamp(rate, 0.3, 2.0));
+      const double wanted = std::pow(target / now.chi, 1 / std::clamp(rate, 0.3, 2.0));
       const Sample last = now;
       now = fit(now.slope *
                 (too_loose ? std::clamp(wanted, 0.2, 0.6) : std::clamp(wanted, 1.7, 4.0)));
-      rate = std::log(now.chi / last.chi) / std::log(now.slope / last.slope);
       if (too_loose != (now.chi > target)) {
-        now.slope *= aim(rate);
+        now.slope = between(target, now, last);
         break;
       }
+      rate = steepness(now, last);
       // Bounds can keep coefficients alive at any slope.
       if (!too_loose && k >= 4 && rate < 1e-4) break;
       if (too_loose && rate < 0.25) {
@@ -67,6 +71,23 @@ class Search {
   }
 
  private:
+  static bool near(Sample sample, double target) {
+    return std::abs(std::log(sample.chi / target)) <= 0.02;
+  }
+  static double steepness(Sample a, Sample b) {
+    return std::log(a.chi / b.chi) / std::log(a.slope / b.slope);
+  }
+
+  /// The slope that meets the target between two samples, with one more if they lie far apart.
+  double between(double target, Sample a, Sample b) {
+    const auto secant = [&] { return a.slope * std::pow(target / a.chi, 1 / steepness(a, b)); };
+    if (std::abs(std::log(a.slope / b.slope)) > 1 && !near(a, target)) {
+      const Sample middle = fit(secant());
+      ((middle.chi > target) == (a.chi > target) ? a : b) = middle;
+    }
+    return secant();
+  }
+
   /// Whether the penalty has already flattened every coefficient.
   bool nothing_left() const {
     const double limit = 0.1 / law_.slope().max();

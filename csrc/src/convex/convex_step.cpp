@@ -55,13 +55,14 @@ Progress ConvexStep::step(const Law& law, Point& point) {
   return progress;
 }
 
-void ConvexStep::minimise(const Law& law, Point& point) {
+void ConvexStep::minimise(const Law& law, Point& point, const std::function<bool(double)>& enough) {
   constexpr int kBudget = 60;
   if (!route_ || !route_->retarget(law, goal_)) start(law, point);
   best_ = kInfinity;
   for (int k = 0; k < kBudget; ++k) {
     const Progress progress = step(law, point);
     if (progress.optimality <= goal_.tol || progress.stalled) break;
+    if (enough && enough(progress.optimality)) break;
   }
 }
 

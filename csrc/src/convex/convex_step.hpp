@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 
 #include "convex/route.hpp"
@@ -15,8 +16,8 @@ class ConvexStep final : public XStep {
 
   Progress step(const Law& law, Point& point) override;
   /// For pilots: moves `point` towards the minimiser for `law`, which may differ from call to
-  /// call, within a modest budget.
-  void minimise(const Law& law, Point& point);
+  /// call, within a modest budget. `enough` sees each optimality, and may end it sooner.
+  void minimise(const Law& law, Point& point, const std::function<bool(double)>& enough = nullptr);
 
  private:
   void start(const Law& law, const Point& point);

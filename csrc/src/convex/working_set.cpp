@@ -60,7 +60,7 @@ class WorkingSet final : public Route {
 
     setbacks_ += worst_ > 0.9 * before;
     const bool done = worst_ <= tol_;
-    report.exhausted |= done || setbacks_ > 12;
+    report.exhausted |= done || setbacks_ > 20;
     report.optimality = smooth_ ? std::max(worst_, 1.0) : worst_;
     report.gap = done ? 0 : std::min(1.0, worst_);
     return report;
@@ -136,9 +136,12 @@ class WorkingSet final : public Route {
   bool choose_columns() {
     const std::size_t capacity = problem_.grams.capacity(), in_use = chosen_.size();
     if (in_use > capacity || waiting_.size() > 200000) return false;
-    const std::size_t wanted =
-        std::max<std::size_t>(in_use, std::clamp<std::size_t>(setup_.m / 6, 10, 200));
-    const std::size_t added = std::min(waiting_.size(), wanted);
+    // The Gram matrix costs the square of the set, so weak claims wait for the next gradient.
+    const std::size_t most =
+        std::max<std::size_t>(3 * in_use / 5, std::clamp<std::size_t>(setup_.m / 6, 10, 200));
+    const std::size_t strong = std::count_if(waiting_.begin(), waiting_.end(),
+                                             [&](auto claim) { return -claim.first > worst_ / 4; });
+    const std::size_t added = std::min(waiting_.size(), std::clamp(strong, most / 4, most));
     complete_ = added == waiting_.size();
     std::nth_element(waiting_.begin(), waiting_.begin() + added, waiting_.end());
     for (std::size_t i = 0; i < added; ++i) chosen_.push_back(waiting_[i].second);

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <functional>
 
+#include "hypermodel/root_table.hpp"
 #include "kernels/threaded.hpp"
 #include "runtime/errors.hpp"
 
@@ -88,6 +89,7 @@ Law make_law(const Hypermodel& model, std::size_t count, const Field& group_size
     }
   }
   law.scale = Field(model.scale);
+  if (count >= 5000 && std::abs(r) != 1) law.roots = root_table(r);
   if (const auto& expected = model.expected) {
     if (given > 0) reject(name, " has both a scale and an expected support; give one of them");
     if (!(expected->size > 0 && std::isfinite(expected->size))) {

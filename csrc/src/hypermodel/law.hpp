@@ -6,6 +6,7 @@
 #include "hypermodel/field.hpp"
 #include "kernels/theta.hpp"
 #include "pyias/model.hpp"
+#include "runtime/buffer.hpp"
 
 namespace pyias::detail {
 
@@ -14,6 +15,8 @@ struct Law {
   std::size_t size = 0;
   double r = 1;
   Field eta, scale;
+  /// Spares a large problem the root solver.
+  std::shared_ptr<const Vector> roots = nullptr;
 
   bool convex() const { return r >= 1; }
   void theta(const double* y, double* out) const;
@@ -31,7 +34,9 @@ struct Law {
   Field matched_scale(const Law& first) const;
 
  private:
-  LawView view() const { return {r, eta.view(), scale.view()}; }
+  LawView view() const {
+    return {r, eta.view(), scale.view(), roots && !eta.varies() ? roots->data() : nullptr};
+  }
 };
 
 /// The law of `model` for `count` groups of the given sizes, checked. What is automatic in

@@ -1,9 +1,11 @@
 #include "pyias/model.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <utility>
 
 #include "hypermodel/law.hpp"
+#include "kernels/vector.hpp"
 #include "runtime/errors.hpp"
 
 namespace pyias {
@@ -33,17 +35,20 @@ Hypermodel lp_model(double p, std::vector<double> scale) {
   return hypermodel(p / (2 - p), 0.0, std::move(scale));
 }
 
-std::vector<double> variances(const Hypermodel& model, Span<const double> y) {
+void variances(const Hypermodel& model, Span<const double> y, Span<double> theta) {
   const detail::Law law = detail::make_law(model, y.size(), 1, "the model");
   if (model.scale.empty() || !(model.eta || model.beta)) {
     detail::reject("theta needs a model with its scale and eta; take them from a result's model");
   }
-  std::vector<double> theta(y.size());
-  law.theta(y.data(), theta.data());
-  for (std::size_t i = 0; i < y.size(); ++i) {
-    if (!(std::abs(y[i]) <= 1e150)) detail::reject("y[", i, "] = ", y[i], " is not within ±1e150");
+  if (theta.size() != y.size())
+    detail::reject("theta has room for ", theta.size(), " values; y has ", y.size());
+  if (!(detail::dot(y.size(), y.data(), y.data()) <= 1e300)) {
+    const double* bad =
+        std::find_if(y.begin(), y.end(), [](double v) { return !(std::abs(v) <= 1e150); });
+    if (bad != y.end())
+      detail::reject("y[", bad - y.begin(), "] = ", *bad, " is not within ±1e150");
   }
-  return theta;
+  law.theta(y.data(), theta.data());
 }
 
 Model single(Hypermodel model) {

@@ -9,9 +9,19 @@
 
 namespace pyias::detail {
 
+/// For a given r, ξ/ξ(0) depends on c = z²/(2 |η| ξ(0)) alone. A root table has a polynomial for
+/// each piece of each octave of c, so that c's leading bits find it. Its variable runs from −½ to
+/// ½ across the piece.
+struct RootTableLayout {
+  static constexpr int kLeastExponent = -64, kOctaves = 200, kBits = 3;
+  static constexpr std::size_t kPieces = kOctaves << kBits, kTerms = 8;
+};
+
 struct LawView {
   double r;
   FieldView eta, scale;
+  /// May be null. Only with one η for all.
+  const double* root_table;
 };
 
 struct ThetaKernels {

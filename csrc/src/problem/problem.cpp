@@ -96,11 +96,16 @@ void Problem::refresh(Point& point) {
   setup.transform->apply(point.x.data(), point.y.data());
 }
 
-std::vector<std::uint8_t> Problem::support(const Point& point) {
+std::vector<std::uint8_t> Problem::support(const Point& point, double eta) {
   std::vector<std::uint8_t> flags(setup.coefficients);
   const double* y = norms(point.y);
+  double bar = 1000 * std::abs(eta);
+  for (std::size_t g = 0; g < point.theta.size() && bar < 1; ++g) {
+    if (1e-5 * y[g] * y[g] > bar * point.theta[g]) bar = 1e-5 * y[g] * y[g] / point.theta[g];
+  }
+  bar = std::min(bar, 1.0);
   setup.groups.for_each([&](std::size_t g, auto members) {
-    for (std::size_t i : members) flags[i] = y[g] * y[g] > point.theta[g];
+    for (std::size_t i : members) flags[i] = y[g] * y[g] > bar * point.theta[g];
   });
   return flags;
 }

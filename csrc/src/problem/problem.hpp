@@ -42,8 +42,9 @@ class Problem {
   void refresh(Point& point);
   /// The θ step of `law`, and the objective it leaves.
   double objective(const Law& law, Point& point);
-  /// A flag for each coefficient: whether its group's norm exceeds the prior deviation √θ.
-  std::vector<std::uint8_t> support(const Point& point);
+  /// A flag for each coefficient: whether its group's norm exceeds the prior deviation √θ, or, for
+  /// a penalty with |η| < 0.001, the smaller width of its rounded tip.
+  std::vector<std::uint8_t> support(const Point& point, double eta = 1);
   /// For a selecting L, the misfit that the penalty's pull on the support accounts for, were its
   /// columns orthogonal.
   double shrinkage(const Point& point);

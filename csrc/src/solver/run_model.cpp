@@ -41,7 +41,7 @@ Result run_model(Problem& problem, const Options& options, const Run& run, Point
   run_stages(problem, plans, options, run, point, result, [&] {
     if (options.model.empty()) result.model[1].anneal = needs_annealing(problem, point);
   });
-  result.support = problem.support(point);
+  result.support = problem.support(point, plans.back().last_law().eta.max());
   return result;
 }
 

@@ -9,7 +9,16 @@ namespace {
 template <class Index>
 inline Pack pick(const double* x, const Index* index) {
   Pack pack = {};
-  unroll<kLanes>([&](size_t lane) { pack[lane] = x[index[lane]]; });
+  if constexpr (sizeof(Index) == 2 && kLanes >= 4 && __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__) {
+    // Loads are the bottleneck, so two indices share one.
+    unroll<kLanes / 2>([&](size_t half) {
+      std::uint32_t both;
+      __builtin_memcpy(&both, index + 2 * half, sizeof both);
+      pack[2 * half] = x[both & 0xffff], pack[2 * half + 1] = x[both >> 16];
+    });
+  } else {
+    unroll<kLanes>([&](size_t lane) { pack[lane] = x[index[lane]]; });
+  }
   return pack;
 }
 

@@ -47,9 +47,9 @@ void solve_roots(double a, double c, size_t count, const Pack* level, Pack* u) {
 }
 
 /// The root as a function of `level`, tabulated for a first guess that one step makes exact.
-class RootTable {
+class FirstGuess {
  public:
-  RootTable(double a, double c) : c_(c) {
+  FirstGuess(double a, double c) : c_(c) {
     Pack level[kSize / kLanes], u[kSize / kLanes];
     for (size_t i = 0; i < kSize; ++i) level[i / kLanes][i % kLanes] = kFirst + kStep * double(i);
     for (size_t k = 0; k < kSize / kLanes; ++k) u[k] = max(level[k] * (1 / c), Pack{});
@@ -78,7 +78,7 @@ class RootTable {
 void general_theta(size_t begin, size_t end, LawView law, const double* y, double* theta) {
   constexpr size_t kBlock = 16;
   const double r = law.r, a = r > 0 ? r : -r, c = r > 0 ? r + 1 : 1;
-  const RootTable table(a, c);
+  const FirstGuess first(a, c);
   const auto log_xi0 = [r](Pack eta) { return log(eta / r) * (1 / r); };
   const Pack common = log_xi0(splat(law.eta.values[0]));
   for (; begin < end; begin += kBlock * kLanes) {
@@ -92,7 +92,7 @@ void general_theta(size_t begin, size_t end, LawView law, const double* y, doubl
       level[count] = (ratio > 0) & (eta != 0) ? log(ratio) - origin[count] : splat(-1e3);
       ++count;
     });
-    for (size_t k = 0; k < count; ++k) u[k] = table.guess(level[k]);
+    for (size_t k = 0; k < count; ++k) u[k] = first.guess(level[k]);
     solve_roots(a, c, count, level, u);
     count = 0;
     for_packs(begin, stop, [&](auto at) {
@@ -105,6 +105,51 @@ void general_theta(size_t begin, size_t end, LawView law, const double* y, doubl
       ++count;
     });
   }
+}
+
+/// Entries k and k + 1 of each lane's row.
+inline void load_pairs(const double* const* row, size_t k, Pack& even, Pack& odd) {
+#if PYIAS_LANES == 4 && defined(__AVX__)
+  const Pack first = _mm256_loadu2_m128d(row[2] + k, row[0] + k);
+  const Pack second = _mm256_loadu2_m128d(row[3] + k, row[1] + k);
+  even = _mm256_unpacklo_pd(first, second), odd = _mm256_unpackhi_pd(first, second);
+#else
+  even = odd = Pack{};
+  unroll<kLanes>([&](size_t lane) { even[lane] = row[lane][k], odd[lane] = row[lane][k + 1]; });
+#endif
+}
+
+/// False if some c lies beyond the table.
+[[gnu::flatten]] bool tabulated_theta(size_t begin, size_t end, LawView law, const double* y,
+                                      double* theta) {
+  using Layout = RootTableLayout;
+  constexpr int kShift = 52 - Layout::kBits;
+  constexpr std::uint64_t kFirst = std::uint64_t{1023 + Layout::kLeastExponent} << Layout::kBits;
+  const Pack least = Pack((UnsignedBits{} + kFirst) << kShift);
+  const Pack most = Pack(((UnsignedBits{} + kFirst + Layout::kPieces) << kShift) - 1);
+  const double eta = law.eta.values[0], xi0 = __builtin_pow(eta / law.r, 1 / law.r);
+  const double factor = 0.5 / __builtin_fabs(eta * xi0);
+  const double common = factor / law.scale.values[0];
+  if (!(factor < 1e150)) return false;
+  Pack largest{};
+  for_packs(begin, end, [&](auto at) {
+    const Pack scale = read(at, law.scale), square = at(y) * at(y);
+    const Pack c = law.scale.varies ? square / scale * factor : square * common;
+    largest = max(largest, c);
+    const UnsignedBits bits = UnsignedBits(min(max(c, least), most));
+    const UnsignedBits piece = (bits >> kShift) - kFirst;
+    const Pack t = Pack((bits << (64 - kShift) >> 12) | UnsignedBits(splat(1))) - 1.5;
+    const double* row[kLanes];
+    unroll<kLanes>([&](size_t lane) { row[lane] = law.root_table + piece[lane] * Layout::kTerms; });
+    const auto pair = [&](size_t k) {
+      Pack even, odd;
+      load_pairs(row, k, even, odd);
+      return even + t * odd;
+    };
+    const Pack t2 = t * t;
+    at.put(theta, scale * xi0 * ((pair(0) + t2 * pair(2)) + t2 * t2 * (pair(4) + t2 * pair(6))));
+  });
+  return sum(largest) < most[0];
 }
 
 void theta(size_t begin, size_t end, const LawView& law, const double* y, double* out) {
@@ -122,7 +167,7 @@ void theta(size_t begin, size_t end, const LawView& law, const double* y, double
     closed_form(begin, end, law, y, out, [r](Pack half_square, Pack, Pack scale) {
       return lp_theta(r, half_square, scale);
     });
-  } else {
+  } else if (!law.root_table || !tabulated_theta(begin, end, law, y, out)) {
     general_theta(begin, end, law, y, out);
   }
 }
