@@ -30,6 +30,13 @@ struct ThetaKernels {
   /// Σ share (y²/2θ − η log ξ + ξʳ), where θ is the law's for y. A null `share` is all ones.
   double (*penalty)(std::size_t begin, std::size_t end, const LawView& law, const double* y,
                     const double* theta, const double* share);
+  /// Σ switched · max(|y| − radius, 0)
+  double (*overshoot)(std::size_t begin, std::size_t end, const double* y, FieldView radius,
+                      const double* switched);
+  /// Adds to `switched` (ones and zeros) each |y| < radius, sets waiting = 1 − switched, and takes
+  /// θ from `other` where switched.
+  void (*switch_over)(std::size_t begin, std::size_t end, const double* y, FieldView radius,
+                      const double* other, double* theta, double* switched, double* waiting);
   /// weights = 1 / max(θ, floor · scale)
   void (*invert)(std::size_t begin, std::size_t end, const double* theta, double floor,
                  FieldView scale, double* weights);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "kernels/threaded.hpp"
 #include "kernels/vector.hpp"
 
 namespace pyias::detail {
@@ -39,35 +40,33 @@ double ThetaStep::update(Point& point) {
 }
 
 double ThetaStep::update_local(Point& point) {
-  clipped_ = point.y;
-  if (plan_.stage.project) project(point);
-  const double* y = problem_.norms(clipped_);
+  const ThetaKernels& kernels = theta_kernels();
+  const double* y = problem_.norms(point.y);
+  if (plan_.stage.project &&
+      threaded(kernels.overshoot, law_.size, y, radius_.view(), switched_.data()) > 0) {
+    project(y, point);
+    y = problem_.norms(clipped_);
+  }
   law_.theta(y, point.theta.data());
   plan_.local->theta(y, other_theta_.data());
-  for (std::size_t g = 0; g < law_.size; ++g) {
-    const bool inside = switched_[g] > 0 || std::abs(y[g]) < radius_[g];
-    switched_[g] = inside;
-    waiting_[g] = !inside;
-    point.theta[g] = inside ? other_theta_[g] : point.theta[g];
-  }
+  threaded(kernels.switch_over, law_.size, y, radius_.view(), other_theta_.data(),
+           point.theta.data(), switched_.data(), waiting_.data());
   return law_.penalty(y, point.theta.data(), waiting_.data()) +
          plan_.local->penalty(y, point.theta.data(), switched_.data());
 }
 
 /// Clips the switched groups in clipped_, and moves x to match if some x has those coefficients.
-void ThetaStep::project(Point& point) {
-  const double* y = problem_.norms(point.y);
-  bool any = false;
+void ThetaStep::project(const double* y, Point& point) {
+  clipped_ = point.y;
   for (std::size_t g = 0; g < law_.size; ++g) {
     if (std::abs(y[g]) <= radius_[g] || switched_[g] == 0) continue;
-    any = true;
     setup_.groups.visit(g, [&](std::size_t, auto members) {
       for (std::size_t i : members) clipped_[i] = clipped_[i] / std::abs(y[g]) * radius_[g];
     });
   }
   const Transform& transform = *setup_.transform;
   const bool square = setup_.coefficients == setup_.n;
-  if (!any || !(transform.selects() || (square && setup_.null_space().size() == 0))) return;
+  if (!(transform.selects() || (square && setup_.null_space().size() == 0))) return;
 
   // L⁻¹ = (LᵀL)⁻¹Lᵀ
   if (!inverse_ && !transform.selects()) {

@@ -21,7 +21,7 @@ class ThetaStep {
 
  private:
   double update_local(Point& point);
-  void project(Point& point);
+  void project(const double* y, Point& point);
 
   Problem& problem_;
   const Setup& setup_;

@@ -40,5 +40,32 @@ inline Pack log(Pack x) {
   return k * kLog2High + (s * series + k * kLog2Low);
 }
 
+/// Σ log(a/b) over packs of positive numbers, with a logarithm only now and then: exponents are
+/// added, and mantissas multiplied.
+class LogRatioSum {
+ public:
+  void add(Pack a, Pack b) {
+    exponents_ += Bits((UnsignedBits(a) >> 52) - (UnsignedBits(b) >> 52));
+    above_ *= mantissa(a), below_ *= mantissa(b);
+    if (++count_ == 256) flush();
+  }
+  double total() { return flush(), total_; }
+
+ private:
+  static Pack mantissa(Pack x) {
+    return Pack((UnsignedBits(x) & 0x000fffffffffffff) | 0x3ff0000000000000);
+  }
+  void flush() {
+    total_ += sum(log(above_ / below_) +
+                  __builtin_convertvector(exponents_, Pack) * (kLog2High + kLog2Low));
+    above_ = below_ = splat(1), exponents_ = Bits{}, count_ = 0;
+  }
+
+  Pack above_ = splat(1), below_ = splat(1);
+  Bits exponents_{};
+  int count_ = 0;
+  double total_ = 0;
+};
+
 }  // namespace
 }  // namespace pyias::detail::PYIAS_ISA

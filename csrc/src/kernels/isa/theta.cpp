@@ -175,13 +175,43 @@ void theta(size_t begin, size_t end, const LawView& law, const double* y, double
 double penalty(size_t begin, size_t end, const LawView& view, const double* y, const double* theta,
                const double* share) {
   const LawView law = view;
+  const auto counted = [=](auto at, Pack value, double otherwise) {
+    return share ? (at(share) > 0 ? value : splat(otherwise)) : value;
+  };
+  // At the root, ξʳ = (η + y²/2θ)/r.
   const double inverse_r = 1 / law.r;
-  return sum_packs(begin, end, [=](auto at) {
-    // At the root, ξʳ = (η + y²/2θ)/r.
-    const Pack eta = read(at, law.eta), scale = read(at, law.scale);
+  const double powers = sum_packs(begin, end, [=](auto at) {
     const Pack quadratic = 0.5 * at(y) * at(y) / max(at(theta), splat(kTiny));
-    const Pack value = quadratic + (eta + quadratic) * inverse_r - eta * log(at(theta) / scale);
-    return share ? (at(share) > 0 ? value : Pack{}) : value;
+    return counted(at, quadratic + (read(at, law.eta) + quadratic) * inverse_r, 0);
+  });
+  if (law.eta.varies) {
+    return powers - sum_packs(begin, end, [=](auto at) {
+             return counted(at, read(at, law.eta) * log(at(theta) / read(at, law.scale)), 0);
+           });
+  }
+  if (law.eta.values[0] == 0) return powers;
+  LogRatioSum logs;
+  for_packs(begin, end, [&](auto at) {
+    const Pack scale = read(at, law.scale);
+    logs.add(at.live(counted(at, splat(1), 0)) > 0 ? at(theta) : scale, scale);
+  });
+  return powers - law.eta.values[0] * logs.total();
+}
+
+double overshoot(size_t begin, size_t end, const double* y, FieldView radius,
+                 const double* switched) {
+  return sum_packs(begin, end, [=](auto at) {
+    return at(switched) * max(abs(at(y)) - read(at, radius), Pack{});
+  });
+}
+
+void switch_over(size_t begin, size_t end, const double* y, FieldView radius, const double* other,
+                 double* theta, double* switched, double* waiting) {
+  for_packs(begin, end, [=](auto at) {
+    const Pack flag = abs(at(y)) < read(at, radius) ? splat(1) : at(switched);
+    at.put(theta, flag > 0 ? at(other) : at(theta));
+    at.put(switched, flag);
+    at.put(waiting, 1 - flag);
   });
 }
 
@@ -213,7 +243,7 @@ size_t inside(size_t begin, size_t end, const double* y, FieldView radius, std::
 }  // namespace
 
 const ThetaKernels& theta_kernels() {
-  static constexpr ThetaKernels table{theta, penalty, invert, inside};
+  static constexpr ThetaKernels table{theta, penalty, overshoot, switch_over, invert, inside};
   return table;
 }
 
