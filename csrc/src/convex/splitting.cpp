@@ -164,13 +164,12 @@ class Splitting final : public Route {
                                    slope_.view(), problem_.norms(p_));
     const double penalty_gap = objective - 0.5 * misfit - law_.least_penalty() + conjugate -
                                dot(p_.size(), p_.data(), candidate.y.data());
-    double infeasible = 0, moved = 0, size = 0;
-    for (std::size_t j = 0; j < setup_.n; ++j) {
-      const double left = setup_.box.unblocked(j, x_[j], u_[j] + pull_[j]), d = x_[j] - anchor_[j];
-      infeasible += left * left;
-      moved += d * d;
-      size += x_[j] * x_[j];
-    }
+    const double infeasible = sum_ranges(setup_.n, [&](std::size_t j, std::size_t end) {
+      double total = 0;
+      for (; j < end; ++j) total += std::pow(setup_.box.unblocked(j, x_[j], u_[j] + pull_[j]), 2);
+      return total;
+    });
+    const double moved = squared_distance(setup_.n, nullptr, x_.data(), anchor_.data());
     if (rounds_ + 1 >= anchor_due_) {
       anchor_.swap(next_anchor_);
       next_anchor_ = x_;

@@ -59,14 +59,18 @@ void GramCache::extract(const std::vector<std::size_t>& columns, double gain, Ve
   for (std::size_t column : columns) fresh_.push_back(place_[column]);
   // In tiles, so that the mirrored writes stay in cache.
   constexpr std::size_t kTile = 16;
-  for (std::size_t top = 0; top < k; top += kTile) {
-    for (std::size_t j = 0; j < std::min(k, top + kTile); ++j) {
-      for (std::size_t i = std::max(top, j); i < std::min(k, top + kTile); ++i) {
-        const auto [column, row] = std::minmax(fresh_[i], fresh_[j]);
-        out[i * k + j] = out[j * k + i] = gain * lower_.data()[row * stride_ + column];
+  const auto fill_tiles = [&](std::size_t begin, std::size_t end) {
+    for (std::size_t top = begin; top < end; top += kTile) {
+      const std::size_t bottom = std::min(end, top + kTile);
+      for (std::size_t j = 0; j < bottom; ++j) {
+        for (std::size_t i = std::max(top, j); i < bottom; ++i) {
+          const auto [column, row] = std::minmax(fresh_[i], fresh_[j]);
+          out[i * k + j] = out[j * k + i] = gain * lower_.data()[row * stride_ + column];
+        }
       }
     }
-  }
+  };
+  for_ranges(k, fill_tiles, k > 400 ? 64 : k);
 }
 
 }  // namespace pyias::detail
