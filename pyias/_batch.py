@@ -152,19 +152,17 @@ def _solve_run(
 ) -> list[Outcome]:
     """Solves the frames in turn, each starting from the last that succeeded."""
     outcomes: list[Outcome] = []
-    start = None
+    start: tuple[Any, Any] = (None, None)
     for frame in run:
         if tick is not None:
             tick()
         try:
-            result = solver._run(frame, start, threads=threads, tick=tick)
+            result = solver._run(frame, *start, threads=threads, tick=tick)
         except Exception as error:
             outcomes.append(error)
             continue
         outcomes.append(result)
-        start = result.x if solver._problem.dictionary is None else result.coefficients
-        if start.size != np.prod(solver._problem.unknown_shape):
-            start = None
+        start = solver._start_after(result)
     return outcomes
 
 

@@ -104,7 +104,7 @@ class GeneralizedGamma:
 
     def _completed(self, chosen: list[_core.Hypermodel]) -> GeneralizedGamma:
         completed = copy.copy(self)
-        completed._eta = chosen[0].eta
+        completed._eta, completed._beta = chosen[0].eta, chosen[0].beta
         if self._scale is None or isinstance(self._scale, ExpectedSupport):
             completed._set_scale(chosen[0].scale)
         return completed
@@ -226,5 +226,6 @@ def completed_model(model: Model | None, stages: list[_core.Stage]) -> Model:
     if model is None and len(stages) == 1:
         model = Gamma()
     elif model is None:
-        model = AnnealedHybrid() if stages[1].anneal else GlobalHybrid(switch_at="converged")
+        switch_at: int | Literal["converged"] = stages[0].iterations or "converged"
+        model = AnnealedHybrid() if stages[1].anneal else GlobalHybrid(switch_at=switch_at)
     return model._completed(chosen)

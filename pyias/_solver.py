@@ -236,6 +236,16 @@ class Solver:
             ],
         )
 
+    def _start_after(self, result: Result) -> tuple[Array | None, Array | None]:
+        """The x0 and theta0 for the next frame of a series."""
+        x0 = result.x if self._problem.dictionary is None else result.coefficients
+        if x0.size != math.prod(self._problem.unknown_shape):
+            return None, None
+        # Where a small variance is a trap, each starts no lower than from cold.
+        first = result.model._stages()[0]
+        traps = first.local is not None or first.model.r < 1 or first.model.eta == 0
+        return x0, np.maximum(result.theta.ravel(), first.model.scale) if traps else None
+
     def _layout_of(self, result: Result) -> Layout:
         if not isinstance(result, Result):
             raise TypeError(f"result must be a Result, not {reprlib.repr(result)}")

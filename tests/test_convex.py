@@ -51,7 +51,7 @@ def test_against_cvxpy(sparsity, p, bounded):
 
 @pytest.mark.parametrize("sparsity", ["x", "line", "grid"])
 def test_a_plain_exact_step_is_the_constrained_minimiser(sparsity):
-    case = random_case(5, "blur", sparsity, bounded=True)
+    case = random_case(5, "gaussian", sparsity, bounded=True)
     with pytest.warns(pyias.ConvergenceWarning):
         x = case.solve(model=pyias.Gamma(eta=1, scale=0.01), max_iter=1, tol=0).x.ravel()
     A, b = case.A / case.noise_std, case.b / case.noise_std

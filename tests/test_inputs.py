@@ -77,6 +77,7 @@ def test_the_identity(setting, n, boundary):
 
 
 @pytest.mark.parametrize("model", [pyias.Gamma(), pyias.Lp(1), pyias.GeneralizedGamma(2)])
+@pytest.mark.filterwarnings("ignore::pyias.FitWarning")
 def test_a_convex_problem_forgets_its_start_and_leaves_the_arrays_alone(problem, model):
     A, b, options = problem
     rng = np.random.default_rng(2)

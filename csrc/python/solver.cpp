@@ -129,6 +129,7 @@ void bind_models(py::module_& module) {
   py::class_<Stage>(module, "Stage")
       .def_readonly("model", &Stage::model)
       .def_readonly("local", &Stage::local)
+      .def_readonly("iterations", &Stage::iterations)
       .def_readonly("anneal", &Stage::anneal);
 
   module.def("variances", [](const Hypermodel& model, const Array<double>& y) {

@@ -3,12 +3,12 @@
 #pragma once
 
 #include "problem/problem.hpp"
-#include "pyias/model.hpp"
+#include "pyias/solver.hpp"
 
 namespace pyias::detail {
 
-/// `model`, or the default if that is empty, with nothing left open.
-Model complete_model(Problem& problem, Model model);
+/// The options' model, or the default if that is empty, with nothing left open.
+Model complete_model(Problem& problem, const Options& options);
 
 /// The level of white noise in b.
 double estimate_noise(const Setup& setup, const Vector& b);

@@ -12,8 +12,11 @@ constexpr double kFewData = 1000;
 /// The χ²/m to aim for. It lies below 1 because a good fit takes up some of the noise.
 constexpr double kTarget = 0.95;
 
-/// First-order steps settle the misfit early; a central path fits too closely until near its end.
-double pilot_tol(const Setup& setup) { return overdetermined(setup) ? 0.02 : 0.003; }
+/// First-order steps settle the misfit early, while a central path fits too closely until near its
+/// end. Small problems can afford more.
+double pilot_tol(const Setup& setup) {
+  return std::clamp(std::pow(double(setup.n) / 5e4, 2), 1e-6, overdetermined(setup) ? 0.02 : 0.003);
+}
 
 /// To steps of 9%, finer than matters, so that the pilots' own errors seldom show in the result.
 double rounded(double ratio) { return std::exp2(std::round(8 * std::log2(ratio)) / 8); }
@@ -39,7 +42,7 @@ class Search {
     law_.scale.assign_scaled(1 / (slope * slope), unit_scale_);
     // Far from the target, a rough fit tells the way as well.
     solver_.minimise(law_, pilot_, [&](double gap) {
-      return gap < 10 * pilot_tol(problem_.setup) && std::abs(std::log(chi())) > 0.5;
+      return gap < 5 * pilot_tol(problem_.setup) && std::abs(std::log(chi())) > 0.5;
     });
     return {slope, chi()};
   }
@@ -56,7 +59,11 @@ class Search {
       now = fit(now.slope *
                 (too_loose ? std::clamp(wanted, 0.2, 0.6) : std::clamp(wanted, 1.7, 4.0)));
       if (too_loose != (now.chi > target)) {
-        now.slope = between(target, now, last);
+        rate = steepness(now, last);
+        now = {between(target, now, last), target};
+        // The rate is about twice the share of the data that the fit takes up. Where that is
+        // large, the best fit lies further below the noise level.
+        now.slope *= std::pow(std::clamp((1 - 0.3 * rate) / kTarget, 0.6, 1.0), 1 / rate);
         break;
       }
       rate = steepness(now, last);
@@ -68,6 +75,18 @@ class Search {
       }
     }
     return true;
+  }
+
+  /// On a long signal χ² barely moves over decades of slope: first it gives back the noise that was
+  /// fitted, by ever less, and then it takes on bias, by ever more. Climbs to where they cross.
+  void climb(Sample& now) {
+    now = fit(now.slope);
+    for (double rise = 0.04; !nothing_left();) {
+      const Sample next = fit(3 * now.slope);
+      if (!(next.chi / now.chi - 1 < rise && next.chi > now.chi)) return;
+      rise = next.chi / now.chi - 1;
+      now = next;
+    }
   }
 
  private:
@@ -89,10 +108,10 @@ class Search {
   }
 
   /// Whether the penalty has already flattened every coefficient.
-  bool nothing_left() const {
-    const double limit = 0.1 / law_.slope().max();
-    const auto small = [&](double y) { return std::abs(y) < limit; };
-    return std::all_of(pilot_.y.begin(), pilot_.y.end(), small);
+  bool nothing_left() {
+    problem_.objective(law_, pilot_);
+    const std::vector<std::uint8_t> support = problem_.support(pilot_, 1e-4);
+    return std::count(support.begin(), support.end(), 1) == 0;
   }
 
   Problem& problem_;
@@ -126,6 +145,7 @@ double discrepancy_scale(Problem& problem, Law law, Point& pilot) {
     // Few data can have a χ²/m above 1 by chance. Climb from the plateau by that much.
     search.reach(now.chi * (1 + 2 * std::sqrt(2 / m)), now);
   }
+  if (m >= kFewData && !overdetermined(problem.setup)) search.climb(now);
   return law.scale[0] / std::pow(rounded(now.slope), 2);
 }
 

@@ -22,10 +22,15 @@ void choose_eta(Hypermodel& model, const Setup& setup) {
   // Under an inverse gamma law a coefficient survives if it exceeds √(8|η|) noise deviations, so
   // this puts the bar a little above the universal threshold. An image's edges come in contours,
   // whose length sets the bar.
-  const double d = setup.groups.sizes().max();
+  const double d = setup.groups.sizes().min();
   const double count = double(std::max<std::size_t>(3, setup.groups.count()));
   const double bar = std::sqrt(2 * std::log(count)) + std::sqrt(d) - 1 + 0.5;
-  model.eta = -std::max(overdetermined(setup) ? 0 : bar * bar / 8, (d + 2) / 2 + 0.25);
+  const double eta = -std::max(overdetermined(setup) ? 0 : bar * bar / 8, (d + 2) / 2 + 0.25);
+  if (setup.groups.sizes().varies()) {
+    model.beta = (eta + (d + 2) / 2) / model.r;  // which raises the bar with the group's size
+  } else {
+    model.eta = eta;
+  }
 }
 
 /// Whether an image's edges are few, and strong enough for the data to place them. If not, a
@@ -53,11 +58,14 @@ bool needs_annealing(Problem& problem, const Point& convex) {
   return !overdetermined(problem.setup) && 3 * used > problem.setup.observed;
 }
 
-Model complete_model(Problem& problem, Model model) {
+Model complete_model(Problem& problem, const Options& options) {
+  Model model = options.model;
   const Setup& setup = problem.setup;
   const bool by_default = model.empty();
   if (by_default) {
-    model = global_hybrid(gamma_model(), inverse_gamma_model(), std::nullopt);
+    model = global_hybrid(gamma_model(), inverse_gamma_model());
+    // Early stopping may cycle for ever, so there the switch stays where the paper has it.
+    if (std::holds_alternative<Exact>(options.inner)) model[0].iterations.reset();
   }
 
   Hypermodel& first = model[0].model;
@@ -88,8 +96,7 @@ Model complete_model(Problem& problem, Model model) {
     complete(stage.model);
     if (stage.local) complete(*stage.local);
   }
-  if (convex_only) model.resize(1);
-  return model;
+  return convex_only ? single(first) : model;
 }
 
 }  // namespace pyias::detail

@@ -3,6 +3,18 @@
 #include <cmath>
 
 namespace pyias::detail {
+namespace {
+
+/// Whether A is nearly diagonal, and blind to many unknowns. The objective hardly depends on how
+/// those are filled in, so first-order steps stop early; and Newton's steps need one solve each.
+bool fills_holes(const Setup& setup) {
+  const Vector& norms = setup.column_norms();
+  const auto blind = std::size_t(std::count(norms.begin(), norms.end(), 0.0));
+  return 20 * blind > setup.n &&
+         setup.spectral_norm() < 2 * *std::max_element(norms.begin(), norms.end());
+}
+
+}  // namespace
 
 bool overdetermined(const Setup& setup) { return 4 * setup.coefficients > 5 * setup.n + 8; }
 
@@ -19,7 +31,8 @@ void ConvexStep::start(const Law& law, const Point& point) {
   on_newton_ = false;
   if (law.r == 1 && setup.transform->selects() && (setup.groups.trivial() || !setup.box.present)) {
     route_ = working_set_route(problem_, law, goal_, point);
-  } else if (law.r == 1 && overdetermined(setup) && setup.n >= kLeastForSplitting) {
+  } else if (law.r == 1 && overdetermined(setup) && setup.n >= kLeastForSplitting &&
+             !fills_holes(setup)) {
     route_ = splitting_route(problem_, law, goal_, point);
   } else {
     route_ = newton_route(problem_, law, goal_, point, {}, gap);
@@ -36,7 +49,7 @@ Progress ConvexStep::step(const Law& law, Point& point) {
   const double size = std::abs(objective);
   const double rounding = 2e-14 * size + 2e-15 * std::sqrt(size * problem_.data_energy);
   const bool verified = on_newton_ && goal_.stationary && report.optimality <= goal_.tol;
-  if (objective <= best_ + rounding || (verified && report.exhausted)) {
+  if (objective <= best_ + rounding) {
     best_ = objective;
     point.x = candidate_.x;
     point.ax = candidate_.ax;

@@ -84,6 +84,8 @@ class Newton final : public Route {
     Report report{solved.steps, resolved(gap)};
     // With η = 0 the gap is all that ties x to the dual variable, and it is of second order.
     if (goal_.stationary && law_.eta.min() == 0) report.optimality = std::sqrt(report.optimality);
+    if (!goal_.stationary)
+      report.optimality *= strictness(problem_, reference_, problem_.misfit(point_.ax));
     candidate = point_;
     if (report.optimality <= goal_.tol) {
       const bool snapped = snap(candidate);
@@ -181,7 +183,8 @@ class Newton final : public Route {
       problem_.refresh(trial);
       const double change = problem_.objective(smoothed_, trial) - objective + rise;
       const bool descends = change <= rounding - 1e-3 * length * decrement;
-      if (!descends && (ascents_ == 3 || !(change < 3 * decrement))) continue;
+      if (!descends && (ascents_ == 3 || !(change < std::min(3 * decrement, 0.3 * reference_))))
+        continue;
       debt_ = std::max(0.0, debt_ + change);
       ascents_ = descends ? (debt_ > 0 ? ascents_ : 0) : ascents_ + 1;
       return length;

@@ -1,6 +1,8 @@
 // Ways to the minimiser of a convex stage, on the objective with θ eliminated.
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <memory>
 
 #include "problem/problem.hpp"
@@ -49,7 +51,14 @@ std::unique_ptr<Route> newton_route(Problem& problem, const Law& law, const Goal
 /// What gaps are measured against: the objective above its least conceivable value.
 inline double gap_reference(const Problem& problem, const Law& law, double objective) {
   const double least = law.least_penalty();
-  return std::max(0.0, objective - least) + 1e-12 * least + 1e-14 * problem.data_energy + 1e-300;
+  return std::max(0.0, objective - least) + 1e-12 * std::abs(least) + 1e-17 * problem.data_energy +
+         1e-300;
+}
+
+/// At a high signal-to-noise ratio the penalty dwarfs the misfit, and a gap that is small beside
+/// the objective can still exceed the noise. A goal on the gap alone is stricter by this factor.
+inline double strictness(const Problem& problem, double reference, double misfit) {
+  return std::clamp(reference / (5 * std::max(misfit, double(problem.setup.observed))), 1.0, 1e5);
 }
 
 }  // namespace pyias::detail

@@ -3,6 +3,7 @@
 // Newton step on an image, and a few hundred reach the accuracy that pictures need.
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "convex/route.hpp"
 #include "kernels/iteration.hpp"
@@ -31,8 +32,9 @@ class Splitting final : public Route {
     set_law(law, goal);
     const double misfit = fit_roughly(start);
     ahead_ = anchor_ = next_anchor_ = x_;
-    // Until x has moved, guess how far it is from the minimiser by its size.
-    distance_ = 0.7 * std::sqrt(dot(setup_.n, x_.data(), x_.data()));
+    // Until x has moved, guess how far it is from the minimiser by its spread.
+    const Vector mean(setup_.n, std::accumulate(x_.begin(), x_.end(), 0.0) / double(setup_.n));
+    distance_ = 0.8 * std::sqrt(squared_distance(setup_.n, nullptr, x_.data(), mean.data()));
     // The final residual is about the noise, unless both this fit and the slope say it is less.
     const double m = double(setup_.observed),
                  balanced = slope_.max() * transform_norm_ / operator_norm_;
@@ -57,18 +59,23 @@ class Splitting final : public Route {
     problem_.refresh(candidate);
     if (report.exhausted) return report;
 
-    report.gap = report.optimality = relative_gap(candidate);
-    if (goal_.tol < kFinestTol) report.optimality = std::max(report.gap, kFinestTol);
-    report.exhausted =
-        ++rounds_ == kMaxRounds || !(report.gap > (goal_.tol < kFinestTol ? 1e-3 : 0));
-    if (!std::isfinite(report.gap)) report.gap = report.optimality = 1;
+    const double objective = problem_.objective(law_, candidate),
+                 misfit = problem_.misfit(candidate.ax);
+    const double reference = gap_reference(problem_, law_, objective);
+    report.gap = duality_gap(candidate, objective - 0.5 * misfit) / reference;
+    report.optimality = report.gap * strictness(problem_, reference, misfit);
+    if (!std::isfinite(report.gap)) return {kSteps, 1, true, 1};
+    const bool newton_finishes = goal_.tol < kFinestTol || report.optimality > 30 * report.gap;
+    report.exhausted = ++rounds_ == kMaxRounds || (newton_finishes && report.gap < 1e-3);
+    if (goal_.tol < kFinestTol) report.optimality = std::max(report.optimality, kFinestTol);
+    adapt(misfit);
     return report;
   }
 
   Vector take_dual() override { return std::move(p_); }
 
  private:
-  /// For a finer tolerance, Newton's method finishes.
+  /// For a finer tolerance, or a very strict one, Newton's method finishes.
   static constexpr double kFinestTol = 1e-4;
 
   void set_law(const Law& law, const Goal& goal) {
@@ -148,40 +155,37 @@ class Splitting final : public Route {
     });
   }
 
-  /// The duality gap. (r, p) is not quite feasible, which costs ⟨Aᵀr + Lᵀp, x − x*⟩; the
-  /// unknown x − x* is estimated by the movement of x over the last third or more of the rounds.
-  /// Also rebalances the steps.
-  double relative_gap(Point& candidate) {
+  /// (r, p) is not quite feasible, which costs ⟨Aᵀr + Lᵀp, x − x*⟩. The unknown x − x* is
+  /// estimated by the movement of x over the last third or more of the rounds.
+  double duality_gap(const Point& candidate, double penalty) {
     const std::size_t m = setup_.m;
-    const double objective = problem_.objective(law_, candidate),
-                 misfit = problem_.misfit(candidate.ax);
-    // r_ leaves out the data's share, which saves a pass in every step.
     combine(m, 1, r_.data(), 1 - data_share_, problem_.b.data(), image_.data());
     const double data_gap =
         0.5 * squared_distance(m, problem_.weights.data(), image_.data(), candidate.ax.data());
     const double conjugate =
         threaded<kArithmeticGrain>(iteration_kernels().conjugate, law_.size, law_.eta.view(),
                                    slope_.view(), problem_.norms(p_));
-    const double penalty_gap = objective - 0.5 * misfit - law_.least_penalty() + conjugate -
-                               dot(p_.size(), p_.data(), candidate.y.data());
+    const double penalty_gap =
+        penalty - law_.least_penalty() + conjugate - dot(p_.size(), p_.data(), candidate.y.data());
     const double infeasible = sum_ranges(setup_.n, [&](std::size_t j, std::size_t end) {
       double total = 0;
       for (; j < end; ++j) total += std::pow(setup_.box.unblocked(j, x_[j], u_[j] + pull_[j]), 2);
       return total;
     });
-    const double moved = squared_distance(setup_.n, nullptr, x_.data(), anchor_.data());
-    if (rounds_ + 1 >= anchor_due_) {
+    moved_ = std::sqrt(squared_distance(setup_.n, nullptr, x_.data(), anchor_.data()));
+    return data_gap + penalty_gap + 0.3 * std::sqrt(infeasible) * moved_;
+  }
+
+  void adapt(double misfit) {
+    if (rounds_ >= anchor_due_) {
       anchor_.swap(next_anchor_);
       next_anchor_ = x_;
-      anchor_due_ = 3 * (rounds_ + 1) / 2 + 1;
+      anchor_due_ = 3 * rounds_ / 2 + 1;
     }
-    const double rest = 0.3 * std::sqrt(infeasible * moved);
-    const double reference = gap_reference(problem_, law_, objective);
     // Slow drift hides most of the way still to go, and too short a step costs more than too long.
-    if (moved > 0) distance_ *= std::max(0.4, std::sqrt(5 * std::sqrt(moved) / distance_));
+    if (moved_ > 0) distance_ *= std::max(0.4, std::sqrt(5 * moved_ / distance_));
     if (misfit > 0) residual_ *= std::pow(std::sqrt(misfit) / residual_, 0.2);
     balance();
-    return (data_gap + penalty_gap + rest) / reference;
   }
 
   Problem& problem_;
@@ -190,8 +194,9 @@ class Splitting final : public Route {
   Goal goal_{};
   Field slope_, theta0_;
   double operator_norm_, transform_norm_;
-  double distance_ = 0, residual_ = 0, tau_ = 0, sigma_ = 0, dual_step_ = 0, data_share_ = 0;
-  /// The data term's dual variable is r_ − data_share_ · b.
+  double distance_ = 0, moved_ = 0, residual_ = 0, tau_ = 0, sigma_ = 0, dual_step_ = 0,
+         data_share_ = 0;
+  /// The data term's dual variable is r_ − data_share_ · b, which saves a pass in every step.
   Vector x_, ahead_, anchor_, next_anchor_, r_, image_, p_, u_, normal_, pull_, factors_;
   int rounds_ = 0, anchor_due_ = 0;
 };

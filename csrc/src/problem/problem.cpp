@@ -100,6 +100,9 @@ std::vector<std::uint8_t> Problem::support(const Point& point, double eta) {
   std::vector<std::uint8_t> flags(setup.coefficients);
   const double* y = norms(point.y);
   double bar = 1000 * std::abs(eta);
+  // No iteration makes a difference exactly zero; what it leaves is small beside the misfit.
+  if (!setup.transform->selects())
+    bar = std::max(bar, 0.1 * misfit(point.ax) / double(setup.observed));
   for (std::size_t g = 0; g < point.theta.size() && bar < 1; ++g) {
     if (1e-5 * y[g] * y[g] > bar * point.theta[g]) bar = 1e-5 * y[g] * y[g] / point.theta[g];
   }

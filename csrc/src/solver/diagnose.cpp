@@ -81,7 +81,7 @@ void diagnose(Problem& problem, const Options& options, const Point& point, Resu
     warn(result, Warning::Kind::not_sparse, "the greedy stage fits the data with χ²/m = ", chi,
          ", the convex stage with ", convex_chi, ": the unknown is not sparse; ", kConvexRemedy);
   } else if (automatic && m >= 30 && (m < double(setup.n) || !setup.transform->selects()) &&
-             used > (greedy ? 0.5 : 0.95) * m) {
+             used > (greedy ? 0.5 : 0.85) * m) {
     warn(result, Warning::Kind::not_sparse, "the fit, with χ²/m = ", chi, ", spends ",
          std::lround(used), " values on ", setup.observed, " data: either the noise level (", level,
          ") is too small, or the unknown is not sparse",

@@ -35,11 +35,12 @@ Point starting_point(Problem& problem, const Law& law, const Run& run) {
 
 Result run_model(Problem& problem, const Options& options, const Run& run, Point& point) {
   Result result;
-  result.model = complete_model(problem, options.model);
+  result.model = complete_model(problem, options);
   const std::vector<StagePlan> plans = plan_stages(result.model, problem.setup);
   point = starting_point(problem, plans[0].law, run);
   run_stages(problem, plans, options, run, point, result, [&] {
-    if (options.model.empty()) result.model[1].anneal = needs_annealing(problem, point);
+    if (options.model.empty() && !result.model[0].iterations)
+      result.model[1].anneal = needs_annealing(problem, point);
   });
   result.support = problem.support(point, plans.back().last_law().eta.max());
   return result;

@@ -1,6 +1,7 @@
 // The exact x step: the minimiser of ½‖b − Ax‖² + ½‖Θ^(-1/2) L x‖² within the bounds, by projected
 // Newton steps from the last x. Each of them descends, so the objective never rises.
 #include <cmath>
+#include <utility>
 
 #include "kernels/iteration.hpp"
 #include "kernels/threaded.hpp"
@@ -29,17 +30,17 @@ class ExactStep final : public XStep {
 
   Progress step(const Law& law, Point& point) override {
     prior_weights(setup_, law, point.theta, hessian_.weights, scratch_);
-    double energy = problem_.misfit(point.ax) + prior_energy(point);
-    if (!setup_.box.present && energy > problem_.data_energy) {
+    double before = energy(point);
+    if (!setup_.box.present && before > problem_.data_energy) {
       // A start that does not suit θ would drown the answer in rounding.
       for (Vector* part : {&point.x, &point.ax, &point.y})
         std::fill(part->begin(), part->end(), 0.0);
-      energy = problem_.data_energy;
+      before = problem_.data_energy;
     }
     const Hessian::Solved solved = setup_.box.present ? solve_bounded(point) : solve_free(point);
     if (!loose_) return {solved.steps};
     // The step's length in the norm of the Hessian is that of the gradient in the dual norm.
-    const double reference = energy + 1e-20 * problem_.data_energy;
+    const double reference = before + 1e-20 * problem_.data_energy;
     return {solved.steps, solved.energy > 0 ? std::sqrt(solved.energy / reference) : 0};
   }
 
@@ -49,6 +50,10 @@ class ExactStep final : public XStep {
 
   double prior_energy(const Point& point) const {
     return squared_distance(point.y.size(), hessian_.weights.data(), point.y.data(), nullptr);
+  }
+
+  double energy(const Point& point) const {
+    return problem_.misfit(point.ax) + prior_energy(point);
   }
 
   /// The squared residual that counts as zero: relative to xᵀHx, or to its estimate at x = 0.
@@ -81,7 +86,12 @@ class ExactStep final : public XStep {
     setup_.transform->apply_abs_transpose(hessian_.weights.data(), stiffness_.data());
     combine(setup_.n, 1, stiffness_.data(), 1, problem_.column_norms().data(), stiffness_.data());
     Hessian::Solved total;
-    for (int pass = 0; pass < (loose_ ? 4 : kMaxPasses); ++pass) {
+    // Bounds let go of coupled unknowns a layer a pass. So the first step, which has far to go and
+    // on whose answer a greedy law builds, tries a shortcut and is always taken to the end.
+    const bool first = std::exchange(first_, false) && !setup_.transform->selects();
+    if (first) try_unbounded(point);
+    const bool brief = loose_ && !first;
+    for (int pass = 0; pass < (brief ? 8 : kMaxPasses); ++pass) {
       set_descent(point);
       const bool changed = hold_at_bounds(point.x);
       if (changed || pass == 0) hessian_.prepare();
@@ -94,9 +104,18 @@ class ExactStep final : public XStep {
       const double gained = search(point);
       total.steps += solved.steps;
       total.energy += gained;
-      if (gained <= enough || (loose_ && gained < 0.1 * total.energy)) break;
+      if (gained <= enough || (loose_ && gained < (brief ? 0.1 : 1e-5) * total.energy)) break;
     }
     return total;
+  }
+
+  /// Moves to the clipped minimiser without bounds, if that is lower.
+  void try_unbounded(Point& point) {
+    Point trial = point;
+    solve_free(trial);
+    setup_.box.clip(trial.x);
+    problem_.refresh(trial);
+    if (energy(trial) < energy(point)) point = trial;
   }
 
   /// Holds each unknown that its own descent would carry to a bound. True if that set changed.
@@ -137,7 +156,7 @@ class ExactStep final : public XStep {
   Problem& problem_;
   const Setup& setup_;
   double tol_;
-  bool loose_;
+  bool loose_, first_ = true;
   Hessian hessian_;
   Vector descent_, step_, y_, scratch_, rhs_, move_, stiffness_;
 };

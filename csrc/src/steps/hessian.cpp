@@ -185,6 +185,10 @@ Hessian::Solved Hessian::solve(Vector& rhs, Vector& step, const Stop& stop) {
     const double curvature = apply(direction_, product_);
     if (!(curvature > 0)) break;
     const double alpha = gamma / curvature;
+    // Where H is singular, rounding errors in its null space would be followed without end.
+    if (alpha > 100 && curvature < 1e-14 * squared_distance(n, problem_.column_norms().data(),
+                                                            direction_.data(), nullptr))
+      break;
     double next = threaded(kernels.advance, n, alpha, direction_.data(), product_.data(),
                            fused ? jacobi_.data() : nullptr, step.data(), rhs.data());
     if (!fused) next = precondition(rhs);
