@@ -63,7 +63,7 @@ class Search {
         now = {between(target, now, last), target};
         // The rate is about twice the share of the data that the fit takes up. Where that is
         // large, the best fit lies further below the noise level.
-        now.slope *= std::pow(std::clamp((1 - 0.3 * rate) / kTarget, 0.6, 1.0), 1 / rate);
+        now.slope *= std::pow(std::clamp((1 - 0.5 * rate) / kTarget, 0.7, 1.0), 1 / rate);
         break;
       }
       rate = steepness(now, last);

@@ -15,11 +15,11 @@ namespace pyias::detail {
 namespace {
 
 /// A size that no entry of x needs to exceed by much.
-double plausible_size(Problem& problem, const Point& start) {
+double plausible_size(Problem& problem, const Law& law, const Point& start) {
   const Vector& norms = problem.column_norms();
   const double mean = std::accumulate(norms.begin(), norms.end(), 0.0) / double(norms.size());
   const double size = std::sqrt((problem.data_energy + problem.misfit(start.ax)) / mean);
-  return size > 0 ? size : kInfinity;
+  return size > 0 && size < kInfinity ? size : std::sqrt(law.scale.max());
 }
 
 class Newton final : public Route {
@@ -32,7 +32,7 @@ class Newton final : public Route {
         smoothed_(law),
         goal_(goal),
         hessian_(problem),
-        barrier_(setup_.box, setup_.n, plausible_size(problem, start)),
+        barrier_(setup_.box, setup_.n, plausible_size(problem, law, start)),
         point_(start),
         dual_(std::move(dual)),
         gradient_(setup_.n),
