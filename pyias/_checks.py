@@ -1,6 +1,5 @@
 """Conversions of user input, with errors that name the argument, its value and what is allowed."""
 
-import operator
 import reprlib
 from collections.abc import Sequence
 from typing import Any
@@ -43,29 +42,49 @@ def require_finite(array: Array, name: str, remedy: str = "") -> None:
     raise ValueError(f"{message}. {remedy}" if remedy else message)
 
 
-def positive_int(value: Any, name: str) -> int:
-    message = f"{name} must be a positive integer, not {reprlib.repr(value)}"
-    if isinstance(value, bool | np.bool_):
-        raise TypeError(message)
-    try:
-        number = operator.index(value)
-    except TypeError:
-        raise TypeError(message) from None
-    if number < 1:
-        raise ValueError(message)
-    if number >= 2**63:
-        raise ValueError(f"{name} is {number}, which is too large; it must be below 2**63")
-    return number
+def count(value: Any, name: str, *, least: int = 1, bits: int = 31) -> int:
+    """An integer from `least`, which is 0 or 1, that fits in that many bits."""
+    whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
+    if not whole or value < least:
+        kind = "positive" if least else "non-negative"
+        message = f"{name} must be a {kind} integer, not {reprlib.repr(value)}"
+        raise ValueError(message) if whole else TypeError(message)
+    if int(value) >= 2**bits:
+        raise ValueError(f"{name} is {value}, which is too large; it must be below 2**{bits}")
+    return int(value)
+
+
+def number(value: object, name: str) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
+        raise TypeError(f"{name} must be a real number, not {reprlib.repr(value)}")
+    return float(value)
+
+
+def flag(value: object, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {reprlib.repr(value)}")
+    return bool(value)
+
+
+def real_array(value: object, name: str) -> Array:
+    array = numeric_array(value, name)
+    if array.dtype.kind == "c":
+        raise TypeError(f"{name} must be real, not {reprlib.repr(value)}")
+    if array.size == 0:
+        raise ValueError(f"{name} is empty; it needs at least one value")
+    return array
 
 
 def shape_tuple(value: Any, name: str) -> tuple[int, ...]:
     """A positive integer, or a sequence of at least one, as a tuple."""
     if isinstance(value, str) or not np.iterable(value):
-        return (positive_int(value, name),)
+        return (count(value, name, bits=63),)
     sizes = tuple(value)
     if not sizes:
         raise ValueError(f"{name} must have at least one axis, not {value!r}")
-    return tuple(positive_int(size, f"each entry of {name}={sizes}") for size in sizes)
+    return tuple(count(size, f"each entry of {name}={sizes}", bits=63) for size in sizes)
 
 
 def choice(value: object, name: str, allowed: Sequence[str]) -> int:

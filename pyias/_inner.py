@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from . import _core
-from ._scalars import count, flag, number
+from ._checks import count, flag, number
 
 
 @dataclass(frozen=True)

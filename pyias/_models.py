@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._checks import Array, numeric_array
-from ._scalars import count, flag, number, real_array
+from ._checks import Array, count, flag, number, numeric_array, real_array
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,8 @@ import numpy as np
 
 from . import _core
 from ._adapt import adapt
-from ._checks import Array, numeric_array, require_finite
+from ._checks import Array, flag, numeric_array, real_array, require_finite
 from ._layout import Layout, Shape, fits, per_entry, split_data
-from ._scalars import flag, real_array
 from ._sparsity import Analysis, Dictionary, Groups, Increments
 
 Sparsity = Increments | Analysis | Dictionary | Groups

@@ -70,7 +70,7 @@ class Result:
     coefficients: Array
     #: A variance for each coefficient, or for each group.
     theta: Array
-    #: For each coefficient, whether it (or its group's norm) exceeds its prior deviation √θ.
+    #: For each coefficient, whether it is significant: as a rule, above its prior deviation √θ.
     support: Array
     stop_reason: Literal["converged", "max_iter", "callback", "stalled"]
     #: As given or estimated; None if a covariance was given.

@@ -13,14 +13,13 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._batch import solve_frames
-from ._checks import Array
+from ._checks import Array, count, flag, number, real_array
 from ._inner import EarlyStopping, Exact
 from ._layout import Layout, interleaved
 from ._models import Model, completed_model
 from ._problem import Problem, Sparsity
 from ._progress import Progress
 from ._result import ConvergenceWarning, FitWarning, History, Iteration, Result
-from ._scalars import count, flag, number, real_array
 
 _MOST_FOR_EXACT_POSTERIOR = 3000
 _DEFAULT_SAMPLES = 100
@@ -261,7 +260,7 @@ class Solver:
             result._mask,
             result._frames or 1,
             samples,
-            count(seed, "seed", least=0, most=2**64 - 1),
+            count(seed, "seed", least=0, bits=64),
         )
 
 

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
-from ._checks import choice, numeric_array, positive_int, shape_tuple
+from ._checks import choice, count, numeric_array, shape_tuple
 
 Boundary = Literal["free", "zero", "periodic", "start"]
 
@@ -84,7 +84,7 @@ class Increments(_Sparsity):
     isotropic: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
-        if positive_int(self.order, "order") > 2:
+        if count(self.order, "order") > 2:
             raise ValueError(f"order is {self.order}, but must be 1 or 2")
         if not isinstance(self.isotropic, bool | np.bool_):
             raise TypeError(f"isotropic is {self.isotropic!r}, but must be True or False")
@@ -124,7 +124,7 @@ class _GraphIncrements(Increments):
         if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2):
             raise ValueError(f"edges has shape {pairs.shape}, but must have shape (count, 2)")
         held = _node_indices([fixed] if np.isscalar(fixed) else fixed, "fixed")
-        n = positive_int(n, "n")
+        n = count(n, "n")
         self._set(edges=pairs.reshape(-1, 2), n=n, fixed=held.ravel(), shape=(n,))
         self._native()
 
@@ -235,10 +235,10 @@ class Groups(_Sparsity):
         numbers = _number_labels(self.labels)
         numbers.flags.writeable = False
         if isinstance(self.of, Increments | Analysis):
-            count = self.of._native().n_coefficients
-            if numbers.size != count:
+            needed = self.of._native().n_coefficients
+            if numbers.size != needed:
                 raise ValueError(
-                    f"labels has {numbers.size} values, but {self.of!r} has {count} coefficients"
+                    f"labels has {numbers.size} values, but {self.of!r} has {needed} coefficients"
                 )
         self._set(labels=numbers)
 

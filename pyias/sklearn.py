@@ -8,9 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from ._checks import Array
+from ._checks import Array, flag
 from ._models import Model
-from ._scalars import flag
 from ._solver import solve
 from ._sparsity import Groups
 

@@ -1,4 +1,4 @@
-"""The long random run: ``python tests/fuzz.py [count] [first seed]``, from the checkout's root.
+"""The long random run: ``python tests/fuzz.py [count] [first seed]``.
 
 It fails on an exception, a NaN, a broken bound, a solve that takes over 20 s, an objective that
 rises, or a convex solve that claims convergence and fails the optimality test.

@@ -6,6 +6,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <utility>
 #include <variant>
 #include <vector>
 
@@ -106,7 +107,7 @@ struct Result {
   std::vector<double> x, coefficients;
   /// One variance a group, in the order of the sorted labels.
   std::vector<double> theta;
-  /// One flag a coefficient: whether its group's norm exceeds the prior deviation √θ.
+  /// One flag a coefficient: whether it is significant. As a rule, its group's norm exceeds √θ.
   std::vector<std::uint8_t> support;
   bool converged = false;
   StopReason stop_reason = StopReason::max_iter;

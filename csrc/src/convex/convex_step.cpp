@@ -51,9 +51,7 @@ Progress ConvexStep::step(const Law& law, Point& point) {
   const bool verified = on_newton_ && goal_.stationary && report.optimality <= goal_.tol;
   if (objective <= best_ + rounding) {
     best_ = objective;
-    point.x = candidate_.x;
-    point.ax = candidate_.ax;
-    point.y = candidate_.y;
+    point.move_to(candidate_);
   } else if (verified) {
     // The point that is shown is lower, but it is not the one whose gradient was measured.
     progress.optimality = 2 * goal_.tol;

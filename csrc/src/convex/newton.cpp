@@ -84,23 +84,39 @@ class Newton final : public Route {
     Report report{solved.steps, resolved(gap)};
     // With η = 0 the gap is all that ties x to the dual variable, and it is of second order.
     if (goal_.stationary && law_.eta.min() == 0) report.optimality = std::sqrt(report.optimality);
-    if (!goal_.stationary)
+    if (!goal_.stationary) {
       report.optimality *= strictness(problem_, reference_, problem_.misfit(point_.ax));
-    candidate = point_;
+    }
+    candidate.move_to(point_);
     if (report.optimality <= goal_.tol) {
       const bool snapped = snap(candidate);
       if (goal_.stationary || snapped) {
         report.optimality = std::max(report.optimality, verify(candidate, snapped, gap));
       }
     }
-    // Progress is a fall of the gap or, once rounding hides that, of the gradient.
+    report.exhausted = stalls(gap, report.optimality);
+    follow_path(gap, decrement, length);
+    return report;
+  }
+
+ private:
+  /// Rounding hides a relative gap below this.
+  static constexpr double kLeastGap = 1e-11;
+
+  static double resolved(double gap) { return gap > kLeastGap ? gap : 0; }
+
+  /// Progress is a fall of the gap or, once rounding hides that, of the gradient.
+  bool stalls(double gap, double optimality) {
     const bool visible = gap > kLeastGap;
     double& record = visible ? least_gap_ : least_gradient_;
-    const double measure = visible ? gap : report.optimality;
+    const double measure = visible ? gap : optimality;
     idle_ = measure < 0.9 * record ? 0 : idle_ + 1;
     if (idle_ == 0) record = measure;
-    report.exhausted = idle_ > (visible ? 50 : 15);
+    return idle_ > (visible ? 50 : 15);
+  }
 
+  /// Lowers μ once the point is near the path, and sets how well the next step is solved for.
+  void follow_path(double gap, double decrement, double length) {
     const double centred = mu_ * double(path_terms());
     if (decrement <= 3 * centred || decrement < 1e-15 * reference_ || length == 0) {
       mu_ *= length < 1 ? 0.3 : (decrement < 0.1 * centred ? 0.04 : 0.15);
@@ -111,14 +127,7 @@ class Newton final : public Route {
     reduction_ = path_gap() > 1e-3 * goal_.tol * reference_ && gap > goal_.tol
                      ? 0.05
                      : std::clamp(std::sqrt(decrement / reference_), 1e-3, 0.05);
-    return report;
   }
-
- private:
-  /// Rounding hides a relative gap below this.
-  static constexpr double kLeastGap = 1e-11;
-
-  static double resolved(double gap) { return gap > kLeastGap ? gap : 0; }
 
   void set_smoothing() {
     const double least = 1e-12 * reference_ / double(std::max<std::size_t>(1, law_.size));

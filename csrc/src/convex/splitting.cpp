@@ -55,7 +55,7 @@ class Splitting final : public Route {
     report.exhausted = !(distance_ > 0 && distance_ < kInfinity && transform_norm_ > 0);
     // The last step is not relaxed, which leaves x and p feasible.
     for (int k = 1; k <= kSteps && !report.exhausted; ++k) step(k < kSteps ? 1.8 : 1, candidate.y);
-    candidate.x = x_;
+    copy(setup_.n, x_.data(), candidate.x.data());
     problem_.refresh(candidate);
     if (report.exhausted) return report;
 

@@ -22,4 +22,12 @@ void multiply(std::size_t n, const double* a, const double* b, double* out) {
   });
 }
 
+void copy(std::size_t n, const double* from, double* to) {
+  for_ranges(n, [&](std::size_t i, std::size_t end) { std::copy(from + i, from + end, to + i); });
+}
+
+void clear(std::size_t n, double* values) {
+  for_ranges(n, [&](std::size_t i, std::size_t end) { std::fill(values + i, values + end, 0.0); });
+}
+
 }  // namespace pyias::detail

@@ -19,5 +19,7 @@ PYIAS_DECLARE_KERNELS(VectorKernels, vector_kernels);
 double dot(std::size_t n, const double* a, const double* b);
 void combine(std::size_t n, double s, const double* a, double t, const double* b, double* out);
 void multiply(std::size_t n, const double* a, const double* b, double* out);
+void copy(std::size_t n, const double* from, double* to);
+void clear(std::size_t n, double* values);
 
 }  // namespace pyias::detail

@@ -18,6 +18,11 @@ Vector scaled(double factor, Vector values) {
 
 }  // namespace
 
+void Point::move_to(const Point& other) {
+  for (auto part : {&Point::x, &Point::ax, &Point::y})
+    copy((this->*part).size(), (other.*part).data(), (this->*part).data());
+}
+
 double squared_distance(std::size_t n, const double* weights, const double* a, const double* b) {
   return threaded(iteration_kernels().distance, n, weights, a, b);
 }

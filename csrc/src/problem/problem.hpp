@@ -12,6 +12,9 @@ struct Point {
   explicit Point(const Setup& setup)
       : x(setup.n), ax(setup.m), y(setup.coefficients), theta(setup.groups.count()) {}
 
+  /// Copies all but θ.
+  void move_to(const Point& other);
+
   /// x, A x, L x and the variances.
   Vector x, ax, y, theta;
 };

@@ -2,28 +2,24 @@
 
 #include <cstddef>
 #include <memory>
-#include <new>
 #include <vector>
 
 namespace pyias::detail {
 
-/// Asks for huge pages within a large block, since faults on small ones can take most of a set-up.
-void advise_huge_pages(void* block, std::size_t bytes);
+/// A block aligned to the cache. Page faults can take most of a set-up, so a large one asks for
+/// huge pages, and with `commit` has the threads fault them in.
+void* allocate_block(std::size_t bytes, bool commit);
+void release_block(void* block);
 
 template <class T>
 struct CacheAligned {
   using value_type = T;
-  static constexpr std::align_val_t kAlignment{64};
 
   CacheAligned() = default;
   template <class U>
   CacheAligned(const CacheAligned<U>&) {}
-  T* allocate(std::size_t n) {
-    void* block = ::operator new(n * sizeof(T), kAlignment);
-    advise_huge_pages(block, n * sizeof(T));
-    return static_cast<T*>(block);
-  }
-  void deallocate(T* values, std::size_t) { ::operator delete(values, kAlignment); }
+  T* allocate(std::size_t n) { return static_cast<T*>(allocate_block(n * sizeof(T), true)); }
+  void deallocate(T* values, std::size_t) { release_block(values); }
   bool operator==(const CacheAligned&) const { return true; }
   bool operator!=(const CacheAligned&) const { return false; }
 };
@@ -35,12 +31,13 @@ using Vector = Buffer<double>;
 /// Doubles with no initial value, which cost no memory until they are written.
 class Storage {
  public:
-  explicit Storage(std::size_t size = 0) : values_(CacheAligned<double>().allocate(size)) {}
+  explicit Storage(std::size_t size = 0)
+      : values_(static_cast<double*>(allocate_block(size * sizeof(double), false))) {}
   double* data() const { return values_.get(); }
 
  private:
   struct Release {
-    void operator()(double* values) const { CacheAligned<double>().deallocate(values, 0); }
+    void operator()(double* values) const { release_block(values); }
   };
   std::unique_ptr<double, Release> values_;
 };

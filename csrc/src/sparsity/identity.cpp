@@ -31,7 +31,7 @@ class Identity final : public Transform {
   std::size_t coefficients() const override { return n_; }
   void apply(const double* x, double* y) const override {
     if (x == y) return;
-    for_ranges(n_, [&](std::size_t i, std::size_t end) { std::copy(x + i, x + end, y + i); });
+    copy(n_, x, y);
   }
   void apply_transpose(const double* y, double* x) const override { apply(y, x); }
   void apply_abs(const double* x, double* y) const override { apply(x, y); }

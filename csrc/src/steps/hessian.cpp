@@ -33,8 +33,8 @@ void Hessian::prepare() {
   const Vector& norms = problem_.column_norms();
   diagonal_.resize(selects() || !shift.empty() ? n : 0);
   if (shift.empty()) {
-    jacobi_ = norms;
-    std::fill(diagonal_.begin(), diagonal_.end(), 0.0);
+    copy(n, norms.data(), jacobi_.data());
+    clear(diagonal_.size(), diagonal_.data());
   }
   for (std::size_t j = 0; j < shift.size(); ++j) {
     diagonal_[j] = shift[j] < kInfinity ? shift[j] : 0;
@@ -151,7 +151,7 @@ double Hessian::precondition(const Vector& residual) {
 Hessian::Solved Hessian::solve(Vector& rhs, Vector& step, const Stop& stop) {
   const IterationKernels& kernels = iteration_kernels();
   const std::size_t n = setup_.n;
-  std::fill(step.begin(), step.end(), 0.0);
+  clear(n, step.data());
   Solved solved;
   double gamma = precondition(rhs), beta = 0;
   const double start = gamma;
