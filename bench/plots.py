@@ -39,6 +39,8 @@ def curves(report: Report, name: str, panels: Mapping[str, Curves], **axis: Any)
                 style = {"marker": "o" if ours else "", "zorder": 3 if ours else 2}
                 ax.plot(x, y, color=f"C{solvers.index(solver)}", label=solver, **style)
             ax.set(title=title, **{k: v[index] if type(v) is list else v for k, v in axis.items()})
+            if ax.get_xscale() == "log" and ax.get_xlim()[1] < 30 * ax.get_xlim()[0]:
+                ax.set_xscale("log", subs=[2, 5])  # more labels than these collide
             ax.grid(alpha=0.25)
         lines = {line.get_label(): line for ax in axes[0] for line in ax.lines}
         place = {"loc": "outside lower center", "ncols": 4, "frameon": False}

@@ -76,9 +76,9 @@ def test_a_large_idle_group_does_not_raise_the_bar_for_the_rest():
 def test_what_a_solver_leaves_on_a_flat_image_is_not_support():
     A, b = pyias.Convolution([[1]], (64, 64)), noisy(np.full((64, 64), 5.0), 0.1)
     result = pyias.solve(
-        A, b, noise_std=0.1, sparsity=pyias.Increments((64, 64)), model=pyias.Lp(1)
+        A, b, noise_std=0.1, sparsity=pyias.Increments((64, 64)), model=pyias.Lp(1, scale=2 / 30**2)
     )
-    assert result.support.mean() < 0.05
+    assert result.coefficients.any() and not result.support.any()
 
 
 @pytest.mark.parametrize("order", [1, 2])
