@@ -39,8 +39,10 @@ bool edges_are_resolved(Problem& problem, const Point& pilot) {
   const Setup& setup = problem.setup;
   const double* y = problem.norms(pilot.y);
   double total = 0, square = 0;
-  for (std::size_t g = 0; g < setup.groups.count(); ++g)
-    total += std::abs(y[g]), square += y[g] * y[g];
+  for (std::size_t g = 0; g < setup.groups.count(); ++g) {
+    total += std::abs(y[g]);
+    square += y[g] * y[g];
+  }
   if (!(square > 0)) return false;
   Vector norms = problem.column_norms();
   const auto quartile = norms.begin() + norms.size() / 4;

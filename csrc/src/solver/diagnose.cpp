@@ -66,12 +66,10 @@ void diagnose(Problem& problem, const Options& options, const Point& point, Resu
   const double worsening = chi / std::max(convex_chi, 1.0);
   const double excess = misfit / (m + 2 * (automatic ? problem.shrinkage(point) : 0));
   const bool worse = exact && worsening > 1.25 && m * (worsening - 1) > 30;
+  const double allowed = automatic ? (greedy ? 1.5 : 2.5) : 25;
+  const bool too_loose = given && excess > allowed && significant(excess, m);
 
-  if (given &&
-      excess > (!automatic ? 25
-                : greedy   ? 1.5
-                           : 2.5) &&
-      significant(excess, m) && !(worse && convex_chi < 2.5)) {
+  if (too_loose && !(worse && convex_chi < 2.5)) {
     warn(result, Warning::Kind::noise_level, "the fit has χ²/m = ", chi,
          ", far above 1: the noise level (", level,
          ") is too small, or the model does not explain the data. Leave the level out to have it "
