@@ -121,6 +121,15 @@ def test_the_convex_model_adapts_to_many_small_entries():
     assert error(convex.x, truth) < 1.35 * tuned < error(greedy.x, truth)
 
 
+@pytest.mark.parametrize(("name", "limit"), [("steps", 0.2), ("stars", 0.8)])
+@pytest.mark.parametrize("model", [None, pyias.Gamma()])
+def test_far_more_noise_than_stated_is_not_fitted(name, limit, model):
+    problem, arguments = setting(name, 500)
+    with pytest.warns(pyias.FitWarning, match="noise level"):
+        result = pyias.solve(**arguments | {"noise_std": problem.noise_std / 100}, model=model)
+    assert result.converged and error(result.x, problem.truth) < limit
+
+
 @pytest.mark.parametrize("factor", [2, 10, 100])
 def test_an_unreachable_noise_level_still_gives_a_good_image(factor):
     problem, arguments = setting("shapes", 500)

@@ -25,8 +25,9 @@ Field expected_scale(Problem& problem, const Law& law, const ExpectedSupport& ex
 double discrepancy_scale(Problem& problem, Law law, Point& pilot);
 
 /// The scale of a convex law, widened towards that fit if it leaves signal in the residual, as the
-/// universal threshold does where x has many small entries.
-Field widened_scale(Problem& problem, const Law& law);
+/// universal threshold does where x has many small entries; or narrowed, if the data contradict
+/// the noise level.
+Field adjusted_scale(Problem& problem, const Law& law);
 
 /// A slope λ at which the penalty on the coefficients balances noise of unit size.
 double natural_slope(Problem& problem);

@@ -49,7 +49,8 @@ class Search {
 
   /// Moves `now` to the target, by secants in log χ² and log λ. False if χ² levels off above it:
   /// the fit has then met the true noise, or the model's error, which a lower slope would amplify.
-  bool reach(double target, Sample& now) {
+  /// False too if the target lies below `least_slope`.
+  bool reach(double target, Sample& now, double least_slope = 0) {
     double rate = 0.5;
     for (int k = 0; k < 30 && !near(now, target); ++k) {
       const bool too_loose = now.chi > target;
@@ -69,12 +70,18 @@ class Search {
       rate = steepness(now, last);
       // Bounds can keep coefficients alive at any slope.
       if (!too_loose && k >= 4 && rate < 1e-4) break;
-      if (too_loose && rate < 0.25) {
-        now = last;
+      if (too_loose && (rate < 0.25 || now.slope <= least_slope)) {
+        if (rate < 0.25) now = last;
         return false;
       }
     }
     return true;
+  }
+
+  /// For a residual far above the stated noise: moves to the slope that suits noise of its size.
+  void rise(Sample& now) {
+    for (int k = 0; k < 10 && std::sqrt(now.chi) > 1.5 * now.slope; ++k)
+      now = fit(std::sqrt(now.chi));
   }
 
   /// On a long signal χ² barely moves over decades of slope: first it gives back the noise that was
@@ -137,10 +144,7 @@ double discrepancy_scale(Problem& problem, Law law, Point& pilot) {
   law.scale = 2 / std::pow(natural_slope(problem), 2);
   Search search(problem, law, pilot);
   Sample now = search.fit(1);
-  // A residual far above the stated noise means that the search must start from higher up.
-  for (int k = 0; k < 10 && std::sqrt(now.chi) > (k == 0 ? 3 : 1.5) * now.slope; ++k) {
-    now = search.fit(std::sqrt(now.chi));
-  }
+  if (now.chi > 9) search.rise(now);
   if (!search.reach(kTarget, now) && m < kFewData) {
     // Few data can have a χ²/m above 1 by chance. Climb from the plateau by that much.
     search.reach(now.chi * (1 + 2 * std::sqrt(2 / m)), now);
@@ -149,14 +153,19 @@ double discrepancy_scale(Problem& problem, Law law, Point& pilot) {
   return law.scale[0] / std::pow(rounded(now.slope), 2);
 }
 
-Field widened_scale(Problem& problem, const Law& law) {
+Field adjusted_scale(Problem& problem, const Law& law) {
   const double m = double(problem.setup.observed);
   Point pilot = problem.origin();
   Search search(problem, law, pilot);
   Sample now = search.fit(1);
   problem.objective(law, pilot);
   if (now.chi - problem.shrinkage(pilot) / m < 1 + 4 * std::sqrt(2 / m)) return law.scale;
-  search.reach(kTarget, now);
+  // Small entries alone leave a residual that a fifth of the universal threshold nearly removes.
+  const Sample first = now;
+  if (problem.excess_misfit(pilot) > 4 ||
+      (!search.reach(kTarget, now, 0.21) && now.chi > 0.5 * first.chi)) {
+    search.rise(now = first);
+  }
   Field scale;
   scale.assign_scaled(1 / std::pow(rounded(now.slope), 2), law.scale);
   return scale;

@@ -84,7 +84,7 @@ Model complete_model(Problem& problem, const Options& options) {
     } else if (setup.transform->selects()) {
       law.scale = universal_scale(problem);
       const bool alone = model.size() == 1 && !model[0].local && law.convex();
-      each.scale = (alone ? widened_scale(problem, law) : law.scale).values();
+      each.scale = (alone ? adjusted_scale(problem, law) : law.scale).values();
     } else {
       // A lone greedy law takes the gamma model's scale: it starts from θ = ϑ, which must be wide
       // enough to let the signal in.

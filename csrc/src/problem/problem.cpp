@@ -126,7 +126,8 @@ double Problem::shrinkage(const Point& point) {
     setup.groups.visit(g, [&](std::size_t, auto members) {
       for (std::size_t i : members) {
         const double norm = column_norms()[setup.unknown_of[i]];
-        if (flags[i] && norm > 0) total += std::pow(point.y[i] / point.theta[g], 2) / norm;
+        if (flags[i] && norm > 0)
+          total += std::min(std::pow(point.y[i] / point.theta[g], 2) / norm, 40.0);
       }
     });
   }

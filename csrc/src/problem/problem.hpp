@@ -49,8 +49,12 @@ class Problem {
   /// a penalty with |η| < 0.001, the smaller width of its rounded tip.
   std::vector<std::uint8_t> support(const Point& point, double eta = 1);
   /// For a selecting L, the misfit that the penalty's pull on the support accounts for, were its
-  /// columns orthogonal.
+  /// columns orthogonal and the pull no more than any universal threshold.
   double shrinkage(const Point& point);
+  /// The misfit over what noise and, generously, shrinkage account for.
+  double excess_misfit(const Point& point) {
+    return misfit(point.ax) / (double(setup.observed) + 2 * shrinkage(point));
+  }
   /// Values whose magnitudes are the group norms of y, valid until the next call.
   const double* norms(const Vector& y) { return setup.groups.norms(y, norms_); }
 

@@ -44,7 +44,9 @@ double freedom_used(const Setup& setup, const Result& result) {
 
 void diagnose(Problem& problem, const Options& options, const Point& point, Result& result) {
   check_convergence(options, result);
-  if (!result.converged || problem.data_energy == 0) return;
+  // The fit of a run that was cut short says nothing of the data.
+  const bool settled = result.converged || result.history.size() >= 200;
+  if (!settled || problem.data_energy == 0) return;
 
   const Setup& setup = problem.setup;
   const double m = double(setup.observed), misfit = problem.misfit(point.ax), chi = misfit / m;
@@ -64,7 +66,7 @@ void diagnose(Problem& problem, const Options& options, const Point& point, Resu
     }
   }
   const double worsening = chi / std::max(convex_chi, 1.0);
-  const double excess = misfit / (m + 2 * (automatic ? problem.shrinkage(point) : 0));
+  const double excess = automatic ? problem.excess_misfit(point) : chi;
   const bool worse = exact && worsening > 1.25 && m * (worsening - 1) > 30;
   const double allowed = automatic ? (greedy ? 1.5 : 2.5) : 25;
   const bool too_loose = given && excess > allowed && significant(excess, m);

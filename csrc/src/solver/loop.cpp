@@ -60,12 +60,11 @@ class Loop {
         convexity_(plans.back().last_law(), result),
         previous_(point.theta.size()) {}
 
-  StopReason run(const std::function<void()>& handover) {
+  StopReason run(const std::function<bool()>& handover) {
     for (std::size_t index = 0;; ++index) {
       const StopReason reason = run_stage(index);
       const bool ended = reason == StopReason::converged || reason == StopReason::stalled;
-      if (!ended || index + 1 == plans_.size()) return reason;
-      handover();
+      if (!ended || index + 1 == plans_.size() || !handover()) return reason;
     }
   }
 
@@ -159,7 +158,7 @@ class Loop {
 
 void run_stages(Problem& problem, const std::vector<StagePlan>& plans, const Options& options,
                 const Run& run, Point& point, Result& result,
-                const std::function<void()>& handover) {
+                const std::function<bool()>& handover) {
   result.history.reserve(std::min(options.max_iter, 1000));
   result.stop_reason = Loop(problem, plans, options, run, point, result).run(handover);
   result.converged = result.stop_reason == StopReason::converged;

@@ -38,10 +38,19 @@ Result run_model(Problem& problem, const Options& options, const Run& run, Point
   result.model = complete_model(problem, options);
   const std::vector<StagePlan> plans = plan_stages(result.model, problem.setup);
   point = starting_point(problem, plans[0].law, run);
+  bool contradicted = false;
   run_stages(problem, plans, options, run, point, result, [&] {
-    if (options.model.empty() && !result.model[0].iterations)
-      result.model[1].anneal = needs_annealing(problem, point);
+    if (!options.model.empty() || result.model[0].iterations) return true;
+    result.model[1].anneal = needs_annealing(problem, point);
+    contradicted = problem.excess_misfit(point) > 16;  // four times the stated noise
+    return !contradicted;
   });
+  if (contradicted) {
+    // A greedy stage would fit the excess noise. The convex model alone adapts its scale to it.
+    Options convex = options;
+    convex.model = single(gamma_model());
+    return run_model(problem, convex, run, point);
+  }
   result.support = problem.support(point, plans.back().last_law().eta.max());
   return result;
 }
