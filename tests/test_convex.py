@@ -44,7 +44,8 @@ def test_acceleration_reaches_the_minimiser_of_plain_ias_much_sooner():
 @pytest.mark.filterwarnings("ignore:.*(inaccurate|approximated)")
 def test_against_cvxpy(sparsity, p, bounded):
     case = random_case(5, "gaussian", sparsity, bounded)
-    result = case.solve(model=pyias.Lp(p), tol=1e-8)
+    scale = 0.01 * case.noise_std**2 / len(case.b)
+    result = case.solve(model=pyias.Lp(p, scale=scale), tol=1e-8)
     assert result.converged
     assert -1e-4 < case.excess(result.model, result.x) < 1e-8
 
