@@ -15,7 +15,8 @@ constexpr double kTarget = 0.95;
 /// First-order steps settle the misfit early, while a central path fits too closely until near its
 /// end. Small problems can afford more.
 double pilot_tol(const Setup& setup) {
-  return std::clamp(std::pow(double(setup.n) / 5e4, 2), 1e-6, overdetermined(setup) ? 0.02 : 0.003);
+  return std::clamp(std::pow(double(setup.n) / 5e4, 2), 1e-6,
+                    setup.overdetermined() ? 0.02 : 0.003);
 }
 
 /// To steps of 9%, finer than matters, so that the pilots' own errors seldom show in the result.
@@ -149,7 +150,7 @@ double discrepancy_scale(Problem& problem, Law law, Point& pilot) {
     // Few data can have a χ²/m above 1 by chance. Climb from the plateau by that much.
     search.reach(now.chi * (1 + 2 * std::sqrt(2 / m)), now);
   }
-  if (m >= kFewData && !overdetermined(problem.setup)) search.climb(now);
+  if (m >= kFewData && !problem.setup.overdetermined()) search.climb(now);
   return law.scale[0] / std::pow(rounded(now.slope), 2);
 }
 

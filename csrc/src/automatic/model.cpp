@@ -3,7 +3,6 @@
 #include <cmath>
 
 #include "automatic/automatic.hpp"
-#include "convex/convex_step.hpp"
 #include "solver/stage_plan.hpp"
 
 namespace pyias::detail {
@@ -11,7 +10,7 @@ namespace {
 
 /// More coefficients than unknowns call for more smoothing: the ℓ1 minimiser is then far from
 /// unique, and a larger η picks a central one.
-double default_eta(const Setup& setup) { return overdetermined(setup) ? 5e-3 : 1e-3; }
+double default_eta(const Setup& setup) { return setup.overdetermined() ? 5e-3 : 1e-3; }
 
 void choose_eta(Hypermodel& model, const Setup& setup) {
   if (model.eta || model.beta) return;
@@ -25,7 +24,7 @@ void choose_eta(Hypermodel& model, const Setup& setup) {
   const double d = setup.groups.sizes().min();
   const double count = double(std::max<std::size_t>(3, setup.groups.count()));
   const double bar = std::sqrt(2 * std::log(count)) + std::sqrt(d) - 1 + 0.5;
-  const double eta = -std::max(overdetermined(setup) ? 0 : bar * bar / 8, (d + 2) / 2 + 0.25);
+  const double eta = -std::max(setup.overdetermined() ? 0 : bar * bar / 8, (d + 2) / 2 + 0.25);
   if (setup.groups.sizes().varies()) {
     model.beta = (eta + (d + 2) / 2) / model.r;  // which raises the bar with the group's size
   } else {
@@ -57,7 +56,7 @@ bool edges_are_resolved(Problem& problem, const Point& pilot) {
 bool needs_annealing(Problem& problem, const Point& convex) {
   const std::vector<std::uint8_t> support = problem.support(convex);
   const auto used = std::size_t(std::count(support.begin(), support.end(), 1));
-  return !overdetermined(problem.setup) && 3 * used > problem.setup.observed;
+  return !problem.setup.overdetermined() && 3 * used > problem.setup.observed;
 }
 
 Model complete_model(Problem& problem, const Options& options) {
@@ -91,7 +90,7 @@ Model complete_model(Problem& problem, const Options& options) {
       const Law convex = law.convex() ? law : Law{law.size, 1, default_eta(setup), {}};
       Point pilot = problem.origin();
       each.scale = {discrepancy_scale(problem, convex, pilot)};
-      convex_only = by_default && overdetermined(setup) && !edges_are_resolved(problem, pilot);
+      convex_only = by_default && setup.overdetermined() && !edges_are_resolved(problem, pilot);
     }
   };
   for (Stage& stage : model) {

@@ -16,8 +16,6 @@ bool fills_holes(const Setup& setup) {
 
 }  // namespace
 
-bool overdetermined(const Setup& setup) { return 4 * setup.coefficients > 5 * setup.n + 8; }
-
 ConvexStep::ConvexStep(Problem& problem, const Goal& goal)
     : problem_(problem), goal_(goal), candidate_(problem.setup) {}
 
@@ -31,7 +29,7 @@ void ConvexStep::start(const Law& law, const Point& point) {
   on_newton_ = false;
   if (law.r == 1 && setup.transform->selects() && (setup.groups.trivial() || !setup.box.present)) {
     route_ = working_set_route(problem_, law, goal_, point);
-  } else if (law.r == 1 && overdetermined(setup) && setup.n >= kLeastForSplitting &&
+  } else if (law.r == 1 && setup.overdetermined() && setup.n >= kLeastForSplitting &&
              !fills_holes(setup)) {
     route_ = splitting_route(problem_, law, goal_, point);
   } else {

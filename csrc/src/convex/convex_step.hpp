@@ -30,7 +30,4 @@ class ConvexStep final : public XStep {
   double best_ = kInfinity;
 };
 
-/// Whether L has cycles: more coefficients than x has freedom, as on an image.
-bool overdetermined(const Setup& setup);
-
 }  // namespace pyias::detail

@@ -36,6 +36,8 @@ class Setup {
   Vector synthesize(const Vector& unknowns) const;
   /// Whether L = I.
   bool identity() const { return transform->selects() && coefficients == n; }
+  /// Whether L has cycles: more coefficients than x has freedom, as on an image.
+  bool overdetermined() const { return 4 * coefficients > 5 * n + 8; }
 
   MapPtr map;
   /// Null unless given: the first and the last factor of `map`.

@@ -4,7 +4,6 @@
 #include <cmath>
 #include <iomanip>
 
-#include "convex/convex_step.hpp"
 #include "runtime/errors.hpp"
 
 namespace pyias::detail {
@@ -37,7 +36,7 @@ double freedom_used(const Setup& setup, const Result& result) {
   const double count = double(std::count(result.support.begin(), result.support.end(), 1));
   // On an image only closed contours free a value.
   const double share = count / double(std::max<std::size_t>(1, setup.coefficients));
-  return overdetermined(setup) ? double(setup.n) * share * share : count;
+  return setup.overdetermined() ? double(setup.n) * share * share : count;
 }
 
 }  // namespace

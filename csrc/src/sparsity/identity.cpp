@@ -1,5 +1,3 @@
-#include <algorithm>
-
 #include "kernels/vector.hpp"
 #include "runtime/buffer.hpp"
 #include "runtime/threads.hpp"

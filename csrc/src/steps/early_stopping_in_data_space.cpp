@@ -32,7 +32,7 @@ class DataSpaceStep final : public XStep {
     const IterationKernels& kernels = iteration_kernels();
     const std::size_t m = setup_.m;
     const double *weights = problem_.weights.data(), *b = problem_.b.data();
-    for (Vector* vector : {&u_, &point.ax}) std::fill(vector->begin(), vector->end(), 0.0);
+    for (Vector* vector : {&u_, &point.ax}) clear(m, vector->data());
     double gamma = kInfinity, exhausted = 0, misfit = problem_.data_energy, last = 0, energy = 0;
     for (int steps = 0; steps < settings_.max_steps; ++steps) {
       threaded(kernels.weighted_difference, m, weights, b, point.ax.data(), weighted_.data());

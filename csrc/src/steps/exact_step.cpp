@@ -33,8 +33,7 @@ class ExactStep final : public XStep {
     double before = energy(point);
     if (!setup_.box.present && before > problem_.data_energy) {
       // A start that does not suit θ would drown the answer in rounding.
-      for (Vector* part : {&point.x, &point.ax, &point.y})
-        std::fill(part->begin(), part->end(), 0.0);
+      for (Vector* part : {&point.x, &point.ax, &point.y}) clear(part->size(), part->data());
       before = problem_.data_energy;
     }
     const Hessian::Solved solved = setup_.box.present ? solve_bounded(point) : solve_free(point);
