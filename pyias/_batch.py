@@ -10,24 +10,35 @@ import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor, as_completed
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from . import _core
-from ._progress import Progress
+from ._checks import Array
+from ._progress import Bar
 from ._result import Result
-
-if TYPE_CHECKING:
-    from ._solver import Solver
 
 Outcome = Result | Exception
 # Warm starts run along this many frames. It is fixed, so results do not depend on the workers.
 _RUN = 16
 
 
+class FrameSolver(Protocol):
+    """What a batch asks of a solver."""
+
+    _progress: bool | None
+    _threads: int
+
+    def _run(
+        self, b: Any, x0: Any, theta0: Any, *, threads: int | None, tick: Callable[[], None] | None
+    ) -> Result: ...
+
+    def _start_after(self, result: Result) -> tuple[Array | None, Array | None]: ...
+
+
 def solve_frames(
-    solver: Solver, frames: Iterable[Any], executor: Any, warm_start: bool
+    solver: FrameSolver, frames: Iterable[Any], executor: Any, warm_start: bool
 ) -> list[Outcome]:
     if isinstance(frames, str) or not np.iterable(frames):
         raise TypeError(f"frames must have a problem for each item, not {reprlib.repr(frames)}")
@@ -37,7 +48,7 @@ def solve_frames(
     runs = [items[first : first + length] for first in range(0, len(items), length)]
 
     outcomes: dict[int, list[Outcome]] = {}
-    with Progress(solver._progress, " frames", len(items)) as bar:
+    with Bar(solver._progress, " frames", len(items)) as bar:
         for index, solved in _dispatch(solver, runs, executor):
             outcomes[index] = solved
             bar.advance(len(solved))
@@ -47,7 +58,7 @@ def solve_frames(
 
 
 def _dispatch(
-    solver: Solver, runs: list[list[Any]], executor: Any
+    solver: FrameSolver, runs: list[list[Any]], executor: Any
 ) -> Iterator[tuple[int, list[Outcome]]]:
     """Yields each run's index and outcomes as they arrive."""
     if executor is None:
@@ -71,7 +82,7 @@ def _dispatch(
 
 
 def _on_threads(
-    solver: Solver, runs: list[list[Any]], pool: Executor
+    solver: FrameSolver, runs: list[list[Any]], pool: Executor
 ) -> Iterator[tuple[int, list[Outcome]]]:
     abandoned = threading.Event()
 
@@ -88,7 +99,7 @@ def _on_threads(
 
 
 def _on_processes(
-    solver: Solver, runs: list[list[Any]], pool: Executor
+    solver: FrameSolver, runs: list[list[Any]], pool: Executor
 ) -> Iterator[tuple[int, list[Outcome]]]:
     # Such an executor cannot address a worker, so each gets one task, with the solver in it.
     workers = min(getattr(pool, "_max_workers", None) or os.cpu_count() or 1, len(runs))
@@ -101,7 +112,7 @@ def _on_processes(
 
 
 def _on_dask(
-    solver: Solver, runs: list[list[Any]], client: Any
+    solver: FrameSolver, runs: list[list[Any]], client: Any
 ) -> Iterator[tuple[int, list[Outcome]]]:
     import cloudpickle
 
@@ -125,7 +136,7 @@ class _Opaque:
         self.run = run
 
 
-def _packed(solver: Solver, dumps: Callable[[Solver], bytes]) -> bytes:
+def _packed(solver: FrameSolver, dumps: Callable[[FrameSolver], bytes]) -> bytes:
     try:
         return dumps(solver)
     except (pickle.PicklingError, AttributeError, TypeError) as error:
@@ -138,7 +149,7 @@ def _failed(run: list[Any], error: BaseException) -> list[Outcome]:
     return [error] * len(run)
 
 
-def _solve_remote(frames: _Opaque, solver: Solver) -> list[Outcome]:
+def _solve_remote(frames: _Opaque, solver: FrameSolver) -> list[Outcome]:
     return _solve_run(solver, frames.run, 1)
 
 
@@ -148,7 +159,7 @@ def _solve_share(packed: bytes, runs: list[list[Any]]) -> list[list[Outcome]]:
 
 
 def _solve_run(
-    solver: Solver, run: list[Any], threads: int | None, tick: Callable[[], None] | None = None
+    solver: FrameSolver, run: list[Any], threads: int | None, tick: Callable[[], None] | None = None
 ) -> list[Outcome]:
     """Solves the frames in turn, each starting from the last that succeeded."""
     outcomes: list[Outcome] = []

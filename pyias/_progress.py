@@ -7,7 +7,7 @@ from typing import Any
 _DELAY = 2.0
 
 
-class Progress:
+class Bar:
     """`wanted` is True for always, False for never, and None for long work that someone watches."""
 
     def __init__(self, wanted: bool | None, unit: str, total: int | None = None) -> None:
@@ -34,7 +34,7 @@ class Progress:
             self._bar.set_postfix_str(note, refresh=False)
         self.tick()
 
-    def __enter__(self) -> "Progress":
+    def __enter__(self) -> "Bar":
         self.tick()
         return self
 

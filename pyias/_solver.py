@@ -15,10 +15,10 @@ from . import _core
 from ._batch import solve_frames
 from ._checks import Array, count, flag, number, real_array
 from ._inner import EarlyStopping, Exact
+from ._inputs import Inputs, Sparsity
 from ._layout import Layout, interleaved
 from ._models import Model, completed_model
-from ._problem import Problem, Sparsity
-from ._progress import Progress
+from ._progress import Bar
 from ._result import ConvergenceWarning, FitWarning, History, Iteration, Result
 
 _MOST_FOR_EXACT_POSTERIOR = 3000
@@ -100,9 +100,9 @@ class Solver:
         self._memory_limit = int(memory_limit or 0)
         self._progress = None if progress is None else flag(progress, "progress")
         self._x0, self._theta0 = x0, theta0
-        self._problem = Problem(A, noise_std, noise_cov, sparsity, unpenalized, bounds, real)
+        self._inputs = Inputs(A, noise_std, noise_cov, sparsity, unpenalized, bounds, real)
         self._cores: dict[bool, _core.Solver] = {}
-        self._core_for(self._problem.needs_complex)
+        self._core_for(self._inputs.needs_complex)
 
     def solve(
         self, b: ArrayLike, x0: ArrayLike | None = None, theta0: ArrayLike | None = None
@@ -141,19 +141,19 @@ class Solver:
         """
         layout = self._layout_of(result)
         if samples is None:
-            unknowns = math.prod(self._problem.unknown_shape) * (layout.frames or 1)
+            unknowns = math.prod(self._inputs.unknown_shape) * (layout.frames or 1)
             small = unknowns * (1 + layout.is_complex) <= _MOST_FOR_EXACT_POSTERIOR
             samples = 0 if small else _DEFAULT_SAMPLES
         else:
             samples = count(samples, "samples")
         flat = self._posterior(result, False, samples, seed)
-        return np.abs(layout.unpack(flat, self._problem.x_shape))
+        return np.abs(layout.unpack(flat, self._inputs.x_shape))
 
     def sample(self, result: Result, samples: int = 1, seed: int = 0) -> Array:
         """Draws of x given the result's θ, with bounds left out, along a new axis 0."""
         layout = self._layout_of(result)
         draws = self._posterior(result, True, count(samples, "samples"), seed).reshape(samples, -1)
-        return np.stack([layout.unpack(draw, self._problem.x_shape) for draw in draws])
+        return np.stack([layout.unpack(draw, self._inputs.x_shape) for draw in draws])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (self._arguments,)
@@ -165,11 +165,11 @@ class Solver:
             options.inner = self._inner._native()
             options.max_iter, options.tol = self._max_iter, self._tol
             options.threads, options.memory_limit = self._threads, self._memory_limit
-            self._cores[complex_data] = self._problem.native(complex_data, options)
+            self._cores[complex_data] = self._inputs.native(complex_data, options)
         return self._cores[complex_data]
 
     def _watched(self, b: ArrayLike, x0: Any, theta0: Any, joint: bool) -> Result:
-        with Progress(self._progress, " iterations") as bar:
+        with Bar(self._progress, " iterations") as bar:
             shown = bar if bar.enabled else None
             return self._run(b, x0, theta0, joint, bar=shown, tick=bar.tick if shown else None)
 
@@ -181,13 +181,13 @@ class Solver:
         joint: bool = False,
         *,
         threads: int | None = None,
-        bar: Progress | None = None,
+        bar: Bar | None = None,
         tick: Callable[[], None] | None = None,
     ) -> Result:
-        problem = self._problem
-        data, mask, frames = problem.data(b, joint)
-        complex_data = problem.needs_complex or data.dtype.kind == "c"
-        layout = Layout(complex_data and not problem.real, frames)
+        inputs = self._inputs
+        data, mask, frames = inputs.data(b, joint)
+        complex_data = inputs.needs_complex or data.dtype.kind == "c"
+        layout = Layout(complex_data and not inputs.real, frames)
         if mask is not None:
             mask = mask.repeat(1 + complex_data).view(np.uint8)
         theta0 = self._theta0 if theta0 is None else theta0
@@ -197,12 +197,12 @@ class Solver:
                 bar.advance(note=f"optimality {record['optimality']:.1e}")
             if self._callback is None:
                 return False
-            x, theta = layout.unpack(x, problem.x_shape), theta.reshape(problem.theta_shape)
+            x, theta = layout.unpack(x, inputs.x_shape), theta.reshape(inputs.theta_shape)
             return bool(self._callback(Iteration(number, x, theta, **record)))
 
         raw = self._core_for(complex_data).solve(
             interleaved(data, complex_data),
-            problem.start(self._x0 if x0 is None else x0, layout),
+            inputs.start(self._x0 if x0 is None else x0, layout),
             None if theta0 is None else real_array(theta0, "theta0"),
             mask,
             frames or 1,
@@ -214,12 +214,12 @@ class Solver:
         estimate = raw["estimated_noise_std"]
         observed = data.size * (1 + complex_data) - (0 if mask is None else int(mask.sum()))
         return Result(
-            x=layout.unpack(raw["x"], problem.x_shape),
-            coefficients=layout.unpack(raw["coefficients"], problem.coefficient_shape),
-            theta=raw["theta"].reshape(problem.theta_shape),
-            support=layout.unpack(raw["support"].view(bool), problem.coefficient_shape),
+            x=layout.unpack(raw["x"], inputs.x_shape),
+            coefficients=layout.unpack(raw["coefficients"], inputs.coefficient_shape),
+            theta=raw["theta"].reshape(inputs.theta_shape),
+            support=layout.unpack(raw["support"].view(bool), inputs.coefficient_shape),
             stop_reason=raw["stop_reason"],
-            noise_std=estimate * math.sqrt(1 + complex_data) if estimate else problem.noise_std,
+            noise_std=estimate * math.sqrt(1 + complex_data) if estimate else inputs.noise_std,
             model=completed_model(self._model, raw["model"]),
             history=history,
             _chi_squared=history.residual_norm[-1] ** 2 / observed,
@@ -237,8 +237,8 @@ class Solver:
 
     def _start_after(self, result: Result) -> tuple[Array | None, Array | None]:
         """The x0 and theta0 for the next frame of a series."""
-        x0 = result.x if self._problem.dictionary is None else result.coefficients
-        if x0.size != math.prod(self._problem.unknown_shape):
+        x0 = result.x if self._inputs.dictionary is None else result.coefficients
+        if x0.size != math.prod(self._inputs.unknown_shape):
             return None, None
         # Where a small variance is a trap, each starts no lower than from cold.
         first = result.model._stages()[0]

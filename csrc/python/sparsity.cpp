@@ -42,7 +42,7 @@ py::array_t<double> product(const Sparsity& sparsity, const Array<double>& in, b
 /// A factor on its own, for tests and benchmarks. For one Python thread at a time.
 struct BoundFactor {
   TransformPtr transform;
-  std::unique_ptr<detail::Factor> factor;
+  std::unique_ptr<detail::PriorFactor> factor;
   int threads;
   bool ready = false;
 

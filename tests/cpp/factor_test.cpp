@@ -8,6 +8,7 @@
 #include "runtime/memory.hpp"
 #include "runtime/random.hpp"
 #include "runtime/threads.hpp"
+#include "sparsity/iterated_factor.hpp"
 
 namespace {
 
@@ -25,7 +26,7 @@ const RowSource& rows_of(const Transform& transform) {
   return dynamic_cast<const RowSource&>(transform);
 }
 
-Values solved(Factor& factor, const Values& weights, const double* shift, Values v) {
+Values solved(PriorFactor& factor, const Values& weights, const double* shift, Values v) {
   factor.factorize(weights.data(), shift);
   factor.solve(v.data(), v.data());
   return v;
@@ -58,7 +59,7 @@ Values dense_solve(const Transform& transform, const Values& weights, const Valu
 }
 
 /// Solves M x = M truth, and returns the relative error in the norm of M.
-double energy_error(const Transform& transform, Factor& factor, double orders, bool hold) {
+double energy_error(const Transform& transform, PriorFactor& factor, double orders, bool hold) {
   Random random(2);
   const std::size_t n = transform.unknowns(), m = transform.coefficients();
   const Values weights = spanning(m, orders, random);

@@ -2,8 +2,9 @@
 // that a model with the choices filled in gives the very same result.
 #pragma once
 
-#include "problem/problem.hpp"
+#include "problem/objective.hpp"
 #include "pyias/solver.hpp"
+#include "support/significance.hpp"
 
 namespace pyias::detail {
 
@@ -28,6 +29,12 @@ double discrepancy_scale(Problem& problem, Law law, Point& pilot);
 /// universal threshold does where x has many small entries; or narrowed, if the data contradict
 /// the noise level.
 Field adjusted_scale(Problem& problem, const Law& law);
+
+/// For a selecting L, the misfit that the penalty's pull on the support accounts for.
+double shrinkage(Problem& problem, const Point& point);
+
+/// The misfit over what noise and, generously, shrinkage account for.
+double excess_misfit(Problem& problem, const Point& point);
 
 /// A slope λ at which the penalty on the coefficients balances noise of unit size.
 double natural_slope(Problem& problem);

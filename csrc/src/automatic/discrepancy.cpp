@@ -117,8 +117,8 @@ class Search {
 
   /// Whether the penalty has already flattened every coefficient.
   bool nothing_left() {
-    problem_.objective(law_, pilot_);
-    const std::vector<std::uint8_t> support = problem_.support(pilot_, 1e-4);
+    Objective{problem_}(law_, pilot_, pilot_.theta);
+    const std::vector<std::uint8_t> support = significant(problem_, pilot_, 1e-4);
     return std::count(support.begin(), support.end(), 1) == 0;
   }
 
@@ -131,12 +131,34 @@ class Search {
 
 }  // namespace
 
+double shrinkage(Problem& problem, const Point& point) {
+  const Setup& setup = problem.setup;
+  if (!setup.transform->selects()) return 0;
+  const std::vector<std::uint8_t> flags = significant(problem, point);
+  double total = 0;
+  for (std::size_t g = 0; g < point.theta.size(); ++g) {
+    setup.groups.visit(g, [&](std::size_t, auto members) {
+      for (std::size_t i : members) {
+        const double norm = problem.column_norms()[setup.unknown_of[i]];
+        if (flags[i] && norm > 0)
+          total += std::min(std::pow(point.y[i] / point.theta[g], 2) / norm, 40.0);
+      }
+    });
+  }
+  return total;
+}
+
+double excess_misfit(Problem& problem, const Point& point) {
+  return problem.misfit(point.ax) /
+         (double(problem.setup.observed) + 2 * shrinkage(problem, point));
+}
+
 double natural_slope(Problem& problem) {
   const Setup& setup = problem.setup;
   // ‖Aᵀb‖/‖b‖ stands in for ‖A‖. It is exact for any operator, in any order of the unknowns.
   const Vector& projected = problem.projected_data();
   const double square = squared_distance(setup.n, nullptr, projected.data(), nullptr) /
-                        problem.data_energy / setup.transform_norm();
+                        problem.data_energy() / setup.transform_norm();
   return square > 0 && square < kInfinity ? std::sqrt(square * setup.groups.sizes().max()) : 1;
 }
 
@@ -159,11 +181,11 @@ Field adjusted_scale(Problem& problem, const Law& law) {
   Point pilot = problem.origin();
   Search search(problem, law, pilot);
   Sample now = search.fit(1);
-  problem.objective(law, pilot);
-  if (now.chi - problem.shrinkage(pilot) / m < 1 + 4 * std::sqrt(2 / m)) return law.scale;
+  Objective{problem}(law, pilot, pilot.theta);
+  if (now.chi - shrinkage(problem, pilot) / m < 1 + 4 * std::sqrt(2 / m)) return law.scale;
   // Small entries alone leave a residual that a fifth of the universal threshold nearly removes.
   const Sample first = now;
-  if (problem.excess_misfit(pilot) > 4 ||
+  if (excess_misfit(problem, pilot) > 4 ||
       (!search.reach(kTarget, now, 0.21) && now.chi > 0.5 * first.chi)) {
     search.rise(now = first);
   }

@@ -3,7 +3,7 @@
 #include <cmath>
 
 #include "automatic/automatic.hpp"
-#include "solver/stage_plan.hpp"
+#include "stages/plan.hpp"
 
 namespace pyias::detail {
 namespace {
@@ -36,7 +36,8 @@ void choose_eta(Hypermodel& model, const Setup& setup) {
 /// greedy stage would sharpen them in the wrong places, and the convex answer is the better one.
 bool edges_are_resolved(Problem& problem, const Point& pilot) {
   const Setup& setup = problem.setup;
-  const double* y = problem.norms(pilot.y);
+  Vector storage;
+  const double* y = setup.groups.norms(pilot.y, storage);
   double total = 0, square = 0;
   for (std::size_t g = 0; g < setup.groups.count(); ++g) {
     total += std::abs(y[g]);
@@ -54,7 +55,7 @@ bool edges_are_resolved(Problem& problem, const Point& pilot) {
 }  // namespace
 
 bool needs_annealing(Problem& problem, const Point& convex) {
-  const std::vector<std::uint8_t> support = problem.support(convex);
+  const std::vector<std::uint8_t> support = significant(problem, convex);
   const auto used = std::size_t(std::count(support.begin(), support.end(), 1));
   return !problem.setup.overdetermined() && 3 * used > problem.setup.observed;
 }

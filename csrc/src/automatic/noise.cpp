@@ -5,9 +5,9 @@
 #include <cmath>
 
 #include "automatic/automatic.hpp"
+#include "automatic/run_model.hpp"
 #include "convex/convex_step.hpp"
 #include "runtime/random.hpp"
-#include "solver/run_model.hpp"
 
 namespace pyias::detail {
 namespace {
@@ -26,13 +26,13 @@ double degrees_of_freedom(Problem& problem, double level, const Law& law, const 
   Random random(3);
   double total = 0;
   for (int k = 0; k < probes; ++k) {
-    Vector shaken = problem.b;
+    Vector shaken = problem.b();
     for (double& value : shaken) value += size * level * random.sign();
     Problem twin(setup, shaken, level);
     Point point = fit;
     ConvexStep(twin, kPilotGoal).minimise(law, point);
     for (std::size_t i = 0; i < setup.m; ++i) {
-      total += problem.weights[i] * (shaken[i] - problem.b[i]) * (point.ax[i] - fit.ax[i]);
+      total += problem.weights()[i] * (shaken[i] - problem.b()[i]) * (point.ax[i] - fit.ax[i]);
     }
   }
   return std::max(0.0, total / (probes * size * size));
@@ -85,7 +85,8 @@ double greedy_estimate(const Setup& setup, const Vector& b, double level) {
 }  // namespace
 
 double estimate_noise(const Setup& setup, const Vector& b) {
-  const double energy = squared_distance(setup.m, setup.weights_or_null(), b.data(), nullptr);
+  const double energy =
+      squared_distance(setup.m, setup.weighted->weights_or_null(), b.data(), nullptr);
   const double level = std::sqrt(energy / double(setup.observed));
   if (!(level > 1e-90)) return 1;
   double estimate = level * cross_validate(setup, b, level);

@@ -4,9 +4,9 @@
 
 #include "automatic/automatic.hpp"
 #include "kernels/vector.hpp"
+#include "problem/null_fit.hpp"
 #include "runtime/errors.hpp"
 #include "runtime/random.hpp"
-#include "steps/null_fit.hpp"
 
 namespace pyias::detail {
 namespace {
@@ -27,8 +27,8 @@ Vector probe_coefficients(Problem& problem) {
   for (std::size_t k = 0; k < (exact ? setup.m : kProbes); ++k) {
     for (std::size_t i = 0; i < setup.m; ++i) {
       const double entry = exact ? double(i == k) : random.sign() / std::sqrt(double(kProbes));
-      probe[i] = problem.weights[i] > 0 ? entry / std::sqrt(problem.weights[i]) : 0;
-      weighted[i] = problem.weights[i] * probe[i];
+      probe[i] = problem.weights()[i] > 0 ? entry / std::sqrt(problem.weights()[i]) : 0;
+      weighted[i] = problem.weights()[i] * probe[i];
     }
     problem.adjoint(weighted, back);
     null_fit.project(unused, probe, back);
@@ -83,8 +83,8 @@ Field expected_scale(Problem& problem, const Law& law, const ExpectedSupport& ex
   // k groups of variance E θ = ϑ Γ(β + 1/r)/Γ(β) carry the power (SNR − 1) m of the signal.
   const Setup& setup = problem.setup;
   const double m = double(setup.observed), r = law.r;
-  const double power =
-      expected.snr ? (*expected.snr - 1) * m : std::max(problem.data_energy - m, std::sqrt(2 * m));
+  const double power = expected.snr ? (*expected.snr - 1) * m
+                                    : std::max(problem.data_energy() - m, std::sqrt(2 * m));
   const Field constant = Field::map(
       [&](double eta, double d) {
         const double beta = (eta + (d + 2) / 2) / r;

@@ -14,7 +14,7 @@ class ConvexStep final : public XStep {
  public:
   ConvexStep(Problem& problem, const Goal& goal);
 
-  Progress step(const Law& law, Point& point) override;
+  StepReport step(const Law& law, Point& point) override;
   /// For pilots: moves `point` towards the minimiser for `law`, which may differ from call to
   /// call, within a modest budget. `enough` sees each optimality, and may end it sooner.
   void minimise(const Law& law, Point& point, const std::function<bool(double)>& enough = nullptr);
@@ -23,6 +23,7 @@ class ConvexStep final : public XStep {
   void start(const Law& law, const Point& point);
 
   Problem& problem_;
+  Objective objective_;
   Goal goal_;
   std::unique_ptr<Route> route_;
   bool on_newton_ = false;

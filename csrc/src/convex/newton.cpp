@@ -18,7 +18,7 @@ namespace {
 double plausible_size(Problem& problem, const Law& law, const Point& start) {
   const Vector& norms = problem.column_norms();
   const double mean = std::accumulate(norms.begin(), norms.end(), 0.0) / double(norms.size());
-  const double size = std::sqrt((problem.data_energy + problem.misfit(start.ax)) / mean);
+  const double size = std::sqrt((problem.data_energy() + problem.misfit(start.ax)) / mean);
   return size > 0 && size < kInfinity ? size : std::sqrt(law.scale.max());
 }
 
@@ -28,6 +28,7 @@ class Newton final : public Route {
          double gap)
       : problem_(problem),
         setup_(problem.setup),
+        objective_(problem),
         law_(law),
         smoothed_(law),
         goal_(goal),
@@ -48,7 +49,7 @@ class Newton final : public Route {
       if (value == 0) value = largest > 0 ? largest : 1 / law.scale.max();
     }
 
-    reference_ = gap_reference(problem, law, problem.objective(law, point_));
+    reference_ = gap_reference(problem, law, objective_(law, point_, point_.theta));
     const double terms = double(std::max<std::size_t>(1, law.size + barrier_.count()));
     mu_ = std::max(std::max(gap, 0.1 * std::min(goal.tol, 1e-3)) * reference_ / terms, 1e-200);
     set_smoothing();
@@ -61,12 +62,12 @@ class Newton final : public Route {
   }
 
   Report advance(Point& candidate) override {
-    const double objective = problem_.objective(smoothed_, point_);
+    const double objective = objective_(smoothed_, point_, point_.theta);
     linearise();
     hessian_.prepare();
     combine(setup_.n, -1, gradient_.data(), 0, gradient_.data(), pull_.data());
     const Hessian::Solved solved =
-        hessian_.solve(pull_, step_, {reduction_, 1e-31 * problem_.data_energy, max_steps_});
+        hessian_.solve(pull_, step_, {reduction_, 1e-31 * problem_.data_energy(), max_steps_});
     // A solve that was cut short says little about the distance left.
     const double decrement = solved.energy * (solved.finished ? 1 : 100);
     if (!solved.finished) max_steps_ = std::min(2 * max_steps_, 20000);
@@ -78,7 +79,7 @@ class Newton final : public Route {
       std::swap(point_, candidate);
       problem_.gradient(point_.ax, data_gradient_);
     }
-    reference_ = gap_reference(problem_, smoothed_, problem_.objective(smoothed_, point_));
+    reference_ = gap_reference(problem_, smoothed_, objective_(smoothed_, point_, point_.theta));
 
     const double gap = (path_gap() + decrement) / reference_;
     Report report{solved.steps, resolved(gap)};
@@ -186,11 +187,11 @@ class Newton final : public Route {
   /// overshoot, which the next step mends, and a short step would hold back all the others.
   double search(double objective, double decrement, Point& trial) {
     const double rounding =
-        1e-14 * (std::abs(objective) + std::sqrt(problem_.data_energy * reference_));
+        1e-14 * (std::abs(objective) + std::sqrt(problem_.data_energy() * reference_));
     for (double length = 1; length > 1e-7; length *= length > 0.2 ? 0.5 : 0.25) {
       const double rise = barrier_.move(mu_, point_.x, length, step_, trial.x);
       problem_.refresh(trial);
-      const double change = problem_.objective(smoothed_, trial) - objective + rise;
+      const double change = objective_(smoothed_, trial, trial.theta) - objective + rise;
       const bool descends = change <= rounding - 1e-3 * length * decrement;
       if (!descends && (ascents_ == 3 || !(change < std::min(3 * decrement, 0.3 * reference_))))
         continue;
@@ -238,8 +239,8 @@ class Newton final : public Route {
 
   /// The candidate's own gap and, if the goal asks for it, its relative projected gradient.
   double verify(Point& candidate, bool snapped, double gap) {
-    const double on_path = problem_.objective(law_, point_);
-    const double objective = problem_.objective(law_, candidate);
+    const double on_path = objective_(law_, point_, point_.theta);
+    const double objective = objective_(law_, candidate, candidate.theta);
     gap = resolved(gap + std::max(0.0, objective - on_path) / reference_);
     if (!goal_.stationary) return gap;
 
@@ -273,7 +274,7 @@ class Newton final : public Route {
     setup_.transform->apply_abs(step_.data(), force_.data());
     multiply(force_.size(), hessian_.weights.data(), force_.data(), force_.data());
     setup_.transform->apply_abs_transpose(force_.data(), pull_.data());
-    double square = double(setup_.n) * problem_.data_energy;
+    double square = double(setup_.n) * problem_.data_energy();
     for (std::size_t j = 0; j < setup_.n; ++j) {
       const double prior = pull_[j] * pull_[j] / curvature_[j];
       square += prior + double(setup_.n) * curvature_[j] * step_[j] * step_[j];
@@ -283,6 +284,7 @@ class Newton final : public Route {
 
   Problem& problem_;
   const Setup& setup_;
+  Objective objective_;
   Law law_, smoothed_;
   Goal goal_;
   Hessian hessian_;

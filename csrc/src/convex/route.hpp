@@ -5,7 +5,7 @@
 #include <cmath>
 #include <memory>
 
-#include "problem/problem.hpp"
+#include "problem/objective.hpp"
 
 namespace pyias::detail {
 
@@ -51,8 +51,8 @@ std::unique_ptr<Route> newton_route(Problem& problem, const Law& law, const Goal
 /// What gaps are measured against: the objective above its least conceivable value.
 inline double gap_reference(const Problem& problem, const Law& law, double objective) {
   const double least = law.least_penalty();
-  return std::max(0.0, objective - least) + 1e-12 * std::abs(least) + 1e-17 * problem.data_energy +
-         1e-300;
+  return std::max(0.0, objective - least) + 1e-12 * std::abs(least) +
+         1e-17 * problem.data_energy() + 1e-300;
 }
 
 /// At a high signal-to-noise ratio the penalty dwarfs the misfit, and a gap that is small beside

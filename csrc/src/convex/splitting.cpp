@@ -18,7 +18,8 @@ class Splitting final : public Route {
   Splitting(Problem& problem, const Law& law, const Goal& goal, const Point& start)
       : problem_(problem),
         setup_(problem.setup),
-        operator_norm_(std::sqrt(problem.gain * setup_.spectral_norm())),
+        objective_(problem),
+        operator_norm_(std::sqrt(problem.spectral_norm())),
         transform_norm_(std::sqrt(setup_.transform_norm())),
         x_(start.x),
         ahead_(start.x),
@@ -59,7 +60,7 @@ class Splitting final : public Route {
     problem_.refresh(candidate);
     if (report.exhausted) return report;
 
-    const double objective = problem_.objective(law_, candidate),
+    const double objective = objective_(law_, candidate, candidate.theta),
                  misfit = problem_.misfit(candidate.ax);
     const double reference = gap_reference(problem_, law_, objective);
     report.gap = duality_gap(candidate, objective - 0.5 * misfit) / reference;
@@ -108,7 +109,7 @@ class Splitting final : public Route {
       if (gained < 0.1 * misfit) break;
     }
     setup_.box.clip(x_);
-    return std::max(misfit, 1e-12 * problem_.data_energy);
+    return std::max(misfit, 1e-12 * problem_.data_energy());
   }
 
   /// The steps that minimise the method's error bound, ‖Δx‖²/τ + ‖Δr‖²/σ + ‖Δp‖²/s, under its
@@ -148,8 +149,8 @@ class Splitting final : public Route {
   void step_groups(const DualStep& dual, Vector& y) {
     combine(y.size(), 1, p_.data(), dual.step, y.data(), y.data());
     setup_.groups.norms(p_, factors_);
-    threaded<kArithmeticGrain>(iteration_kernels().dual_shrink, law_.size, dual, problem_.norms(y),
-                               factors_.data(), factors_.data());
+    threaded<kArithmeticGrain>(iteration_kernels().dual_shrink, law_.size, dual,
+                               setup_.groups.norms(y, norms_), factors_.data(), factors_.data());
     setup_.groups.for_each([&](std::size_t g, auto members) {
       for (std::size_t i : members) p_[i] += dual.relax * (factors_[g] * y[i] - p_[i]);
     });
@@ -159,12 +160,12 @@ class Splitting final : public Route {
   /// estimated by the movement of x over the last third or more of the rounds.
   double duality_gap(const Point& candidate, double penalty) {
     const std::size_t m = setup_.m;
-    combine(m, 1, r_.data(), 1 - data_share_, problem_.b.data(), image_.data());
+    combine(m, 1, r_.data(), 1 - data_share_, problem_.b().data(), image_.data());
     const double data_gap =
-        0.5 * squared_distance(m, problem_.weights.data(), image_.data(), candidate.ax.data());
+        0.5 * squared_distance(m, problem_.weights().data(), image_.data(), candidate.ax.data());
     const double conjugate =
         threaded<kArithmeticGrain>(iteration_kernels().conjugate, law_.size, law_.eta.view(),
-                                   slope_.view(), problem_.norms(p_));
+                                   slope_.view(), setup_.groups.norms(p_, norms_));
     const double penalty_gap =
         penalty - law_.least_penalty() + conjugate - dot(p_.size(), p_.data(), candidate.y.data());
     const double infeasible = sum_ranges(setup_.n, [&](std::size_t j, std::size_t end) {
@@ -190,6 +191,7 @@ class Splitting final : public Route {
 
   Problem& problem_;
   const Setup& setup_;
+  Objective objective_;
   Law law_;
   Goal goal_{};
   Field slope_, theta0_;
@@ -197,7 +199,7 @@ class Splitting final : public Route {
   double distance_ = 0, moved_ = 0, residual_ = 0, tau_ = 0, sigma_ = 0, dual_step_ = 0,
          data_share_ = 0;
   /// The data term's dual variable is r_ − data_share_ · b, which saves a pass in every step.
-  Vector x_, ahead_, anchor_, next_anchor_, r_, image_, p_, u_, normal_, pull_, factors_;
+  Vector x_, ahead_, anchor_, next_anchor_, r_, image_, p_, u_, normal_, pull_, factors_, norms_;
   int rounds_ = 0, anchor_due_ = 0;
 };
 

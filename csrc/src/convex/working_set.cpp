@@ -23,7 +23,7 @@ class WorkingSet final : public Route {
         x_(setup_.n),
         ax_(setup_.m),
         gradient_(setup_.n),
-        rounding_(2e-15 * std::sqrt(problem.data_energy)) {
+        rounding_(2e-15 * std::sqrt(problem.data_energy())) {
     const NullSpace& null = setup_.null_space();
     unpenalised_ = null.indices;
     const Vector& norms = problem.column_norms();
@@ -134,7 +134,7 @@ class WorkingSet final : public Route {
 
   /// False if the set has outgrown dense algebra.
   bool choose_columns() {
-    const std::size_t capacity = problem_.grams.capacity(), in_use = chosen_.size();
+    const std::size_t capacity = problem_.grams().capacity(), in_use = chosen_.size();
     if (in_use > capacity || waiting_.size() > 200000) return false;
     // The Gram matrix costs the square of the set, so weak claims wait for the next gradient.
     const std::size_t most =
@@ -151,12 +151,12 @@ class WorkingSet final : public Route {
     lasso_.blocks.clear();
     for (std::size_t b : chosen_) lasso_.blocks.push_back(describe(b, columns_));
     if (columns_.size() > capacity) return false;
-    const double cost = problem_.grams.cost(columns_) + 3 * DenseFactor::cost(in_use);
-    return cost < 1000 * iteration_cost(setup_) + 1e7;
+    const double cost = problem_.grams().cost(columns_) + 3 * DenseFactor::cost(in_use);
+    return cost < 1000 * iteration_cost(problem_) + 1e7;
   }
 
   int solve_on_columns() {
-    problem_.grams.extract(columns_, problem_.gain, lasso_.gram);
+    problem_.grams().extract(columns_, problem_.gain(), lasso_.gram);
     gather();
     // While columns still wait, accuracy on these is wasted.
     const int sweeps = lasso_.solve(std::max(0.3 * tol_, (complete_ ? 1e-3 : 0.03) * worst_));

@@ -270,7 +270,7 @@ class Graph {
   std::vector<std::vector<Edge>> fresh_;
 };
 
-class ApproximateCholesky final : public Factor {
+class ApproximateCholesky final : public PriorFactor {
  public:
   explicit ApproximateCholesky(const RowSource& matrix)
       : matrix_(matrix), position_(matrix.column_count()), work_(position_.size()) {}
@@ -333,7 +333,7 @@ class ApproximateCholesky final : public Factor {
 
 }  // namespace
 
-std::unique_ptr<Factor> approximate_factor(const RowSource& matrix) {
+std::unique_ptr<PriorFactor> approximate_factor(const RowSource& matrix) {
   return std::make_unique<ApproximateCholesky>(matrix);
 }
 

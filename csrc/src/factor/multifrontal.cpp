@@ -15,7 +15,7 @@
 namespace pyias::detail {
 namespace {
 
-class Multifrontal final : public Factor {
+class Multifrontal final : public PriorFactor {
  public:
   Multifrontal(const Symbolic& symbolic, std::vector<Index> pins, bool rotates)
       : symbolic_(symbolic),
@@ -191,11 +191,11 @@ class Multifrontal final : public Factor {
 
 }  // namespace
 
-std::unique_ptr<Factor> rotation_factor(const Symbolic& symbolic, std::vector<Index> pins) {
+std::unique_ptr<PriorFactor> rotation_factor(const Symbolic& symbolic, std::vector<Index> pins) {
   return std::make_unique<Multifrontal>(symbolic, std::move(pins), true);
 }
 
-std::unique_ptr<Factor> direct_factor(const Symbolic& symbolic, std::vector<Index> pins) {
+std::unique_ptr<PriorFactor> direct_factor(const Symbolic& symbolic, std::vector<Index> pins) {
   const double cheap = std::max(3e6, 1000.0 * static_cast<double>(symbolic.slot_of_unknown.size()));
   const bool rotates = !symbolic.laplacian && symbolic.flops <= cheap;
   return std::make_unique<Multifrontal>(symbolic, std::move(pins), rotates);

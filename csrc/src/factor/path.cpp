@@ -11,7 +11,7 @@ namespace {
 
 double reciprocal(double pivot) { return pivot > DBL_MIN ? 1 / pivot : 0; }
 
-class PathFactor final : public Factor {
+class PathFactor final : public PriorFactor {
  public:
   PathFactor(std::size_t n, GridBoundary boundary)
       : n_(n),
@@ -76,7 +76,7 @@ class PathFactor final : public Factor {
 
 }  // namespace
 
-std::unique_ptr<Factor> path_factor(std::size_t n, GridBoundary boundary) {
+std::unique_ptr<PriorFactor> path_factor(std::size_t n, GridBoundary boundary) {
   return std::make_unique<PathFactor>(n, boundary);
 }
 

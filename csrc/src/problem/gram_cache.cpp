@@ -4,24 +4,25 @@
 #include <cmath>
 
 #include "runtime/memory.hpp"
+#include "runtime/threads.hpp"
 
 namespace pyias::detail {
 
-GramCache::GramCache(const Setup& setup) : setup_(setup) {
+GramCache::GramCache(const WeightedMap& weighted) : weighted_(&weighted) {
   // Beyond 3000 columns a dense factorisation costs more than iterating. The cache, a submatrix,
   // its factor and the columns themselves may take a quarter of the memory.
   const double values = available_bytes() / 32;
-  const double fitting = std::min(std::sqrt(values / 8), values / double(4 * setup.m));
+  const double fitting = std::min(std::sqrt(values / 8), values / double(4 * weighted.map->rows()));
   capacity_ = static_cast<std::size_t>(std::min(3000.0, fitting));
 }
 
 double GramCache::cost(const std::vector<std::size_t>& columns) const {
   std::size_t size = size_;
   for (std::size_t column : columns) size += !known(column);
-  const bool weighted = !setup_.row_weights.empty();
+  const bool weighted = !weighted_->weights.empty();
   if (size == size_) return 0;
-  return setup_.map->gram_cost(size, weighted) -
-         (size_ ? setup_.map->gram_cost(size_, weighted) : 0);
+  return weighted_->map->gram_cost(size, weighted) -
+         (size_ ? weighted_->map->gram_cost(size_, weighted) : 0);
 }
 
 void GramCache::learn(const std::vector<std::size_t>& columns) {
@@ -30,11 +31,11 @@ void GramCache::learn(const std::vector<std::size_t>& columns) {
     if (!known(column)) fresh_.push_back(column);
   }
   if (fresh_.empty()) return;
-  const std::size_t limit = std::min(setup_.n, capacity_ + capacity_ / 3);
+  const std::size_t limit = std::min(weighted_->map->cols(), capacity_ + capacity_ / 3);
   if (!gram_ || size_ + fresh_.size() > limit) {
     gram_.reset();
-    gram_ = setup_.map->gram(setup_.weights_or_null());
-    place_.assign(setup_.n, kAbsent);
+    gram_ = weighted_->map->gram(weighted_->weights_or_null());
+    place_.assign(weighted_->map->cols(), kAbsent);
     size_ = 0;
     fresh_ = columns;
   }

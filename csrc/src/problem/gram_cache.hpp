@@ -5,14 +5,14 @@
 #include <memory>
 #include <vector>
 
-#include "problem/setup.hpp"
+#include "problem/weighted_map.hpp"
 
 namespace pyias::detail {
 
 /// Submatrices of AᵀWA at unit noise level. Entries are kept, since the sets asked for overlap.
 class GramCache {
  public:
-  explicit GramCache(const Setup& setup);
+  explicit GramCache(const WeightedMap& weighted);
 
   /// The most columns that one submatrix may have.
   std::size_t capacity() const { return capacity_; }
@@ -27,7 +27,7 @@ class GramCache {
   bool known(std::size_t column) const { return !place_.empty() && place_[column] != kAbsent; }
   void learn(const std::vector<std::size_t>& columns);
 
-  const Setup& setup_;
+  const WeightedMap* weighted_;
   std::size_t capacity_, size_ = 0, stride_ = 0;
   std::unique_ptr<Gram> gram_;
   std::vector<std::uint32_t> place_;

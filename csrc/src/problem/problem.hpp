@@ -1,29 +1,29 @@
 #pragma once
 
-#include "hypermodel/law.hpp"
+#include <memory>
+
 #include "problem/gram_cache.hpp"
+#include "problem/point.hpp"
 #include "problem/setup.hpp"
 
 namespace pyias::detail {
 
-/// A value of the unknowns with what follows from it.
-struct Point {
-  Point() = default;
-  explicit Point(const Setup& setup)
-      : x(setup.n), ax(setup.m), y(setup.coefficients), theta(setup.groups.count()) {}
-
-  /// Copies all but θ.
-  void move_to(const Point& other);
-
-  /// x, A x, L x and the variances.
-  Vector x, ax, y, theta;
-};
-
-/// One solve's data term ½‖b − Ax‖²_W, with W the inverse noise covariance, and its scratch.
+/// One solve's weighted least squares, ½‖b − Ax‖²_W, with the caches that follow from it.
+/// W is the map's relative weights over level².
 class Problem {
  public:
-  /// `level` is the noise level to weigh by, given or estimated.
   Problem(const Setup& given, Vector data, double level);
+
+  const LinearMap& map() const { return *weighted_->map; }
+  const Vector& b() const { return b_; }
+  /// The diagonal of W.
+  const Vector& weights() const { return weights_; }
+  double level() const { return level_; }
+  double gain() const { return 1 / (level_ * level_); }
+  /// ‖b‖²_W
+  double data_energy() const { return data_energy_; }
+  /// Keeps every cache.
+  void set_level(double level);
 
   /// ax = A x, and out = AᵀW ax.
   void forward(const Vector& x, Vector& ax);
@@ -34,42 +34,27 @@ class Problem {
   void gradient(const Vector& ax, Vector& out);
   /// ‖ax − b‖²_W
   double misfit(const Vector& ax) const;
+
   /// AᵀW b
   const Vector& projected_data();
-  /// The diagonal of AᵀWA.
+  /// The diagonal of AᵀWA, and its largest eigenvalue.
   const Vector& column_norms();
+  double spectral_norm() const { return gain() * weighted_->spectral_norm(); }
+  GramCache& grams() { return grams_; }
 
   /// The feasible point nearest to zero.
   Point origin();
   /// Brings point.ax and point.y up to date with point.x.
   void refresh(Point& point);
-  /// The θ step of `law`, and the objective it leaves.
-  double objective(const Law& law, Point& point);
-  /// A flag for each coefficient: whether its group's norm exceeds the prior deviation √θ, or, for
-  /// a penalty with |η| < 0.001, the smaller width of its rounded tip.
-  std::vector<std::uint8_t> support(const Point& point, double eta = 1);
-  /// For a selecting L, the misfit that the penalty's pull on the support accounts for, were its
-  /// columns orthogonal and the pull no more than any universal threshold.
-  double shrinkage(const Point& point);
-  /// The misfit over what noise and, generously, shrinkage account for.
-  double excess_misfit(const Point& point) {
-    return misfit(point.ax) / (double(setup.observed) + 2 * shrinkage(point));
-  }
-  /// Values whose magnitudes are the group norms of y, valid until the next call.
-  const double* norms(const Vector& y) { return setup.groups.norms(y, norms_); }
 
   const Setup& setup;
-  const Vector b;
-  /// 1 / level²
-  const double gain;
-  /// The diagonal of W.
-  const Vector weights;
-  /// ‖b‖²_W
-  const double data_energy;
-  GramCache grams;
 
  private:
-  Vector scratch_, residual_, projected_data_, column_norms_, norms_;
+  std::shared_ptr<const WeightedMap> weighted_;
+  Vector b_, weights_;
+  double level_ = 0, data_energy_ = 0;
+  GramCache grams_;
+  Vector scratch_, residual_, projected_data_, column_norms_;
 };
 
 /// Checks b, and returns it with masked entries at zero and any covariance whitened.

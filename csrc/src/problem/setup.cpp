@@ -4,11 +4,8 @@
 #include <cmath>
 #include <numeric>
 
-#include "kernels/vector.hpp"
 #include "runtime/errors.hpp"
-#include "runtime/interrupt.hpp"
 #include "runtime/memory.hpp"
-#include "runtime/random.hpp"
 
 namespace pyias::detail {
 namespace {
@@ -37,8 +34,7 @@ std::vector<double> decoupled(std::vector<double> covariance, Span<const std::ui
 
 Setup::Setup(const MapPtr& a, const MapPtr& given_dictionary, const Options& options,
              Span<const std::uint8_t> given_mask, std::size_t frames)
-    : map(a),
-      dictionary(given_dictionary),
+    : dictionary(given_dictionary),
       mask(given_mask.begin(), given_mask.end()),
       frames_(frames),
       channels_(options.sparsity.channels) {
@@ -48,6 +44,7 @@ Setup::Setup(const MapPtr& a, const MapPtr& given_dictionary, const Options& opt
   if (a->rows() == 0 || a->cols() == 0) {
     reject("A is ", a->rows(), " x ", a->cols(), "; it needs at least one row and one column");
   }
+  MapPtr map = a;
   if (dictionary) {
     if (sparsity.transform) reject("sparsity has both a dictionary and a transform; give one");
     if (bounded) reject("bounds cannot be combined with a Dictionary: x = W y is not the unknown");
@@ -62,23 +59,24 @@ Setup::Setup(const MapPtr& a, const MapPtr& given_dictionary, const Options& opt
   require_working_memory(m, n, n);
 
   set_sparsity(sparsity);
-  set_noise(options);
+  Vector row_weights = set_noise(options);
   if (bounded && sparsity.channels > 1) {
     reject("bounds cannot be combined with a complex x, or one of several channels");
   }
   box = Box(options.low, options.high, n / frames, frames, transform->fixed());
   if (whitener) map = compose(whitener, map);
-  if (frames == 1) return;
-  map = repeat(map, frames, sparsity.channels);
+  weighted =
+      std::make_shared<WeightedMap>(repeat(map, frames, sparsity.channels), std::move(row_weights));
   if (whitener) whitener = repeat(whitener, frames, m / frames);
   if (dictionary) dictionary = repeat(dictionary, frames, sparsity.channels);
 }
 
 void Setup::set_sparsity(const Sparsity& sparsity) {
-  if (sparsity.channels == 0 || map->cols() % sparsity.channels != 0) {
-    reject("sparsity has ", sparsity.channels, " channels; that must divide ", map->cols());
+  const std::size_t columns = n / frames_;
+  if (sparsity.channels == 0 || columns % sparsity.channels != 0) {
+    reject("sparsity has ", sparsity.channels, " channels; that must divide ", columns);
   }
-  const std::size_t unknowns = map->cols() / sparsity.channels;
+  const std::size_t unknowns = columns / sparsity.channels;
   std::vector<std::size_t> skipped = sparsity.unpenalized;
   std::sort(skipped.begin(), skipped.end());
   skipped.erase(std::unique(skipped.begin(), skipped.end()), skipped.end());
@@ -119,7 +117,7 @@ Vector Setup::synthesize(const Vector& unknowns) const {
   return x;
 }
 
-void Setup::set_noise(const Options& options) {
+Vector Setup::set_noise(const Options& options) {
   const std::size_t rows = m / frames_;
   const std::vector<double>& deviations = options.noise_std;
   if (!mask.empty() && mask.size() != m) reject("mask has ", mask.size(), " entries; b has ", m);
@@ -142,44 +140,16 @@ void Setup::set_noise(const Options& options) {
   }
   if (!deviations.empty()) noise_level = deviations[0];
   const Field deviation(deviations);
-  if (deviation.min() == deviation.max() && mask.empty()) return;
+  if (deviation.min() == deviation.max() && mask.empty()) return {};
 
-  row_weights.resize(m);
+  Vector row_weights(m);
   for (std::size_t i = 0; i < m; ++i) {
     const bool masked = !mask.empty() && mask[i];
     row_weights[i] = masked ? 0 : std::pow(deviation[0] / deviation[i % rows], 2);
     observed -= masked;
   }
   if (observed == 0) reject("all ", m, " data in b are masked; at least one must be left");
-}
-
-const Vector& Setup::column_norms() const {
-  return column_norms_.get([this] {
-    Vector norms(n);
-    map->column_norms(weights_or_null(), norms.data());
-    return norms;
-  });
-}
-
-double Setup::spectral_norm() const {
-  return spectral_norm_.get([this] {
-    // Power iteration from a positive start, which is close to the answer for most instruments.
-    Vector v(n), image(m), next(n), scratch(map->scratch_size());
-    Random random(1);
-    for (double& value : v) value = random.uniform();
-    double estimate = 0, length = std::sqrt(dot(n, v.data(), v.data()));
-    for (int step = 0; step < 50 && length > 0; ++step) {
-      poll_interrupt();
-      combine(n, 1 / length, v.data(), 0, v.data(), v.data());
-      map->normal(v.data(), weights_or_null(), image.data(), next.data(), scratch.data());
-      v.swap(next);
-      length = std::sqrt(dot(n, v.data(), v.data()));
-      const bool settled = (length - estimate) * (step + 1) < 0.02 * length;
-      estimate = length;
-      if (settled) break;
-    }
-    return 1.03 * estimate;
-  });
+  return row_weights;
 }
 
 double Setup::transform_norm() const {

@@ -3,9 +3,9 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "operators/linear_map.hpp"
 #include "problem/box.hpp"
 #include "problem/groups.hpp"
+#include "problem/weighted_map.hpp"
 #include "pyias/solver.hpp"
 #include "runtime/buffer.hpp"
 #include "runtime/lazy.hpp"
@@ -15,20 +15,13 @@ namespace pyias::detail {
 
 /// The checked part of a problem that does not depend on the data. Solves share it.
 ///
-/// The noise has covariance level² / row_weights on the rows of `map`. "Unknowns" are the columns
-/// of `map`: x, or the coefficients of a dictionary.
+/// The noise has variance level² / weight on each row of the weighted map. "Unknowns" are its
+/// columns: x, or the coefficients of a dictionary.
 class Setup {
  public:
   Setup(const MapPtr& a, const MapPtr& given_dictionary, const Options& options,
         Span<const std::uint8_t> given_mask, std::size_t frames);
 
-  /// Null where all rows weigh the same.
-  const double* weights_or_null() const {
-    return row_weights.empty() ? nullptr : row_weights.data();
-  }
-  /// The squared column norms and the squared spectral norm at unit noise level.
-  const Vector& column_norms() const;
-  double spectral_norm() const;
   /// A bound on ‖L‖².
   double transform_norm() const;
   const NullSpace& null_space() const;
@@ -39,14 +32,13 @@ class Setup {
   /// Whether L has cycles: more coefficients than x has freedom, as on an image.
   bool overdetermined() const { return 4 * coefficients > 5 * n + 8; }
 
-  MapPtr map;
-  /// Null unless given: the first and the last factor of `map`.
+  std::shared_ptr<const WeightedMap> weighted;
+  /// Null unless given: the first and the last factor of the map.
   MapPtr dictionary, whitener;
   TransformPtr transform;
   Groups groups;
   Box box;
   std::vector<std::uint8_t> mask;
-  Vector row_weights;
   /// Zero if it has to be estimated.
   double noise_level = 0;
   std::size_t m = 0, n = 0, coefficients = 0;
@@ -57,11 +49,11 @@ class Setup {
 
  private:
   void set_sparsity(const Sparsity& sparsity);
-  void set_noise(const Options& options);
+  /// Returns the relative weights of the rows.
+  Vector set_noise(const Options& options);
 
   std::size_t frames_, channels_;
-  Lazy<Vector> column_norms_;
-  Lazy<double> spectral_norm_, transform_norm_;
+  Lazy<double> transform_norm_;
   Lazy<NullSpace> null_space_;
 };
 

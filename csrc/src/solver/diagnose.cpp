@@ -4,6 +4,7 @@
 #include <cmath>
 #include <iomanip>
 
+#include "automatic/automatic.hpp"
 #include "runtime/errors.hpp"
 
 namespace pyias::detail {
@@ -17,7 +18,7 @@ void warn(Result& result, Warning::Kind kind, const Parts&... parts) {
 }
 
 /// Whether chance gives a χ²/dof this far from 1 less than once in 20,000, by Chernoff's bound.
-bool significant(double ratio, double dof) { return dof * (ratio - 1 - std::log(ratio)) > 20; }
+bool beyond_chance(double ratio, double dof) { return dof * (ratio - 1 - std::log(ratio)) > 20; }
 
 void check_convergence(const Options& options, Result& result) {
   const double reached = result.history.empty() ? kInfinity : result.history.back().optimality;
@@ -45,7 +46,7 @@ void diagnose(Problem& problem, const Options& options, const Point& point, Resu
   check_convergence(options, result);
   // The fit of a run that was cut short says nothing of the data.
   const bool settled = result.converged || result.history.size() >= 200;
-  if (!settled || problem.data_energy == 0) return;
+  if (!settled || problem.data_energy() == 0) return;
 
   const Setup& setup = problem.setup;
   const double m = double(setup.observed), misfit = problem.misfit(point.ax), chi = misfit / m;
@@ -65,10 +66,10 @@ void diagnose(Problem& problem, const Options& options, const Point& point, Resu
     }
   }
   const double worsening = chi / std::max(convex_chi, 1.0);
-  const double excess = automatic ? problem.excess_misfit(point) : chi;
+  const double excess = automatic ? excess_misfit(problem, point) : chi;
   const bool worse = exact && worsening > 1.25 && m * (worsening - 1) > 30;
   const double allowed = automatic ? (greedy ? 1.5 : 2.5) : 25;
-  const bool too_loose = given && excess > allowed && significant(excess, m);
+  const bool too_loose = given && excess > allowed && beyond_chance(excess, m);
 
   if (too_loose && !(worse && convex_chi < 2.5)) {
     warn(result, Warning::Kind::noise_level, "the fit has χ²/m = ", chi,
@@ -85,9 +86,9 @@ void diagnose(Problem& problem, const Options& options, const Point& point, Resu
          std::lround(used), " values on ", setup.observed, " data: either the noise level (", level,
          ") is too small, or the unknown is not sparse",
          greedy ? concat(": then ", kConvexRemedy) : "");
-  } else if (given && misfit > 1e-10 * problem.data_energy) {
-    const double ratio = automatic && used < 0.5 * m ? misfit / dof : problem.data_energy / m;
-    if (ratio > 0.25 || !significant(ratio, dof)) return;
+  } else if (given && misfit > 1e-10 * problem.data_energy()) {
+    const double ratio = automatic && used < 0.5 * m ? misfit / dof : problem.data_energy() / m;
+    if (ratio > 0.25 || !beyond_chance(ratio, dof)) return;
     warn(result, Warning::Kind::noise_level, "the fit has χ²/m = ", chi,
          ", far below 1: the noise level (", level,
          ") is too large, which hides weak features. Leave it out to have it estimated");

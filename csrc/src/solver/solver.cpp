@@ -6,13 +6,13 @@
 #include <mutex>
 
 #include "automatic/automatic.hpp"
+#include "automatic/run_model.hpp"
+#include "posterior/gaussian.hpp"
 #include "runtime/errors.hpp"
 #include "runtime/interrupt.hpp"
 #include "runtime/memory.hpp"
 #include "solver/diagnose.hpp"
-#include "solver/posterior.hpp"
-#include "solver/run_model.hpp"
-#include "solver/stage_plan.hpp"
+#include "stages/plan.hpp"
 
 namespace pyias {
 

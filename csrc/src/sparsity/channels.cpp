@@ -17,7 +17,7 @@ void insert(std::size_t n, const double* values, std::size_t channels, double* i
 
 /// A channel with the weights and the shift of the one before it shares that one's factor. A
 /// factor of its own is made when a channel first differs.
-class ChannelFactor final : public Factor {
+class ChannelFactor final : public PriorFactor {
  public:
   ChannelFactor(const Transform& inner, std::size_t channels, Accuracy accuracy)
       : inner_(inner),
@@ -61,8 +61,8 @@ class ChannelFactor final : public Factor {
  private:
   const Transform& inner_;
   Accuracy accuracy_;
-  std::vector<std::unique_ptr<Factor>> factors_;
-  std::vector<Factor*> used_;
+  std::vector<std::unique_ptr<PriorFactor>> factors_;
+  std::vector<PriorFactor*> used_;
   Vector weights_, values_;
 };
 
@@ -78,7 +78,7 @@ class PerChannel final : public Wrapper {
   std::size_t unknowns() const override { return inner_->unknowns() * channels_; }
   std::size_t coefficients() const override { return inner_->coefficients() * channels_; }
 
-  std::unique_ptr<Factor> factor(Accuracy accuracy) const override {
+  std::unique_ptr<PriorFactor> factor(Accuracy accuracy) const override {
     return std::make_unique<ChannelFactor>(*inner_, channels_, accuracy);
   }
 

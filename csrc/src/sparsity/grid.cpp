@@ -106,7 +106,7 @@ class GridTransform final : public RowTransform {
     });
   }
 
-  std::unique_ptr<Factor> factor(Accuracy accuracy) const override {
+  std::unique_ptr<PriorFactor> factor(Accuracy accuracy) const override {
     if (order_ != 1 || axes_.size() != 1 || axes_[0].forward.in_length != unknowns_) {
       return RowTransform::factor(accuracy);
     }

@@ -6,7 +6,7 @@
 namespace pyias::detail {
 namespace {
 
-class DiagonalFactor final : public Factor {
+class DiagonalFactor final : public PriorFactor {
  public:
   explicit DiagonalFactor(std::size_t n) : inverse_(n) {}
   void factorize(const double* weights, const double* shift) override {
@@ -34,7 +34,7 @@ class Identity final : public Transform {
   void apply_transpose(const double* y, double* x) const override { apply(y, x); }
   void apply_abs(const double* x, double* y) const override { apply(x, y); }
   void apply_abs_transpose(const double* y, double* x) const override { apply(y, x); }
-  std::unique_ptr<Factor> factor(Accuracy) const override {
+  std::unique_ptr<PriorFactor> factor(Accuracy) const override {
     return std::make_unique<DiagonalFactor>(n_);
   }
   NullSpace null_space() const override { return {}; }

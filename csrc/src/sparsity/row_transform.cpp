@@ -6,6 +6,7 @@
 #include "factor/factors.hpp"
 #include "runtime/errors.hpp"
 #include "runtime/memory.hpp"
+#include "sparsity/iterated_factor.hpp"
 
 namespace pyias::detail {
 
@@ -37,7 +38,7 @@ const Symbolic* RowTransform::symbolic(double flop_limit) const {
   return *flops_ <= flop_limit ? &*symbolic_ : nullptr;
 }
 
-std::unique_ptr<Factor> RowTransform::factor(Accuracy accuracy) const {
+std::unique_ptr<PriorFactor> RowTransform::factor(Accuracy accuracy) const {
   const auto n = static_cast<double>(unknowns()), rows = static_cast<double>(coefficients());
   const auto require = [](double bytes) {
     require_memory(bytes, "the factor of the sparsity transform",

@@ -15,7 +15,7 @@ class RowTransform : public Transform, public RowSource {
   std::size_t column_count() const final { return unknowns(); }
   void apply_abs(const double* x, double* y) const final;
   void apply_abs_transpose(const double* y, double* x) const final;
-  std::unique_ptr<Factor> factor(Accuracy accuracy) const override;
+  std::unique_ptr<PriorFactor> factor(Accuracy accuracy) const override;
 
  protected:
   virtual EliminationTree ordering() const = 0;

@@ -36,9 +36,9 @@ struct Gaps {
   }
 };
 
-class SkippingFactor final : public Factor {
+class SkippingFactor final : public PriorFactor {
  public:
-  SkippingFactor(std::unique_ptr<Factor> inner, const Gaps& gaps)
+  SkippingFactor(std::unique_ptr<PriorFactor> inner, const Gaps& gaps)
       : inner_(std::move(inner)),
         gaps_(gaps),
         kept_(gaps.size - gaps.skipped.size()),
@@ -62,7 +62,7 @@ class SkippingFactor final : public Factor {
   }
 
  private:
-  std::unique_ptr<Factor> inner_;
+  std::unique_ptr<PriorFactor> inner_;
   const Gaps& gaps_;
   Vector kept_, inverse_;
 };
@@ -77,7 +77,7 @@ class Skipping final : public Wrapper {
   std::size_t unknowns() const override { return gaps_.size; }
   std::size_t coefficients() const override { return inner_->coefficients(); }
 
-  std::unique_ptr<Factor> factor(Accuracy accuracy) const override {
+  std::unique_ptr<PriorFactor> factor(Accuracy accuracy) const override {
     return std::make_unique<SkippingFactor>(inner_->factor(accuracy), gaps_);
   }
 

@@ -13,9 +13,9 @@ namespace pyias::detail {
 namespace {
 
 /// Fixed unknowns have no entries in L, so all that is left is to ignore their shift.
-class ZeroAtFixed final : public Factor {
+class ZeroAtFixed final : public PriorFactor {
  public:
-  ZeroAtFixed(std::unique_ptr<Factor> inner, Span<const std::size_t> fixed)
+  ZeroAtFixed(std::unique_ptr<PriorFactor> inner, Span<const std::size_t> fixed)
       : inner_(std::move(inner)), fixed_(fixed) {}
   void factorize(const double* weights, const double* shift) override {
     inner_->factorize(weights, shift);
@@ -26,7 +26,7 @@ class ZeroAtFixed final : public Factor {
   }
 
  private:
-  std::unique_ptr<Factor> inner_;
+  std::unique_ptr<PriorFactor> inner_;
   Span<const std::size_t> fixed_;
 };
 
@@ -52,7 +52,7 @@ class StoredTransform final : public RowTransform {
     }
   }
 
-  std::unique_ptr<Factor> factor(Accuracy accuracy) const override {
+  std::unique_ptr<PriorFactor> factor(Accuracy accuracy) const override {
     auto inner = RowTransform::factor(accuracy);
     if (fixed_.empty()) return inner;
     return std::make_unique<ZeroAtFixed>(std::move(inner), fixed_);

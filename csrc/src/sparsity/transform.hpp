@@ -5,29 +5,10 @@
 #include <memory>
 #include <vector>
 
+#include "factor/prior_factor.hpp"
 #include "pyias/span.hpp"
 
 namespace pyias::detail {
-
-/// Solves with M = Lᵀ diag(weights) L + diag(shift). One solve owns it. Neither function
-/// allocates after its first call.
-class Factor {
- public:
-  virtual ~Factor() = default;
-  /// Weights are positive and finite, and may span 20 orders of magnitude. `shift` is null for
-  /// zero, else non-negative; an infinite entry holds that unknown at zero.
-  virtual void factorize(const double* weights, const double* shift) = 0;
-  /// out = M⁻¹ v, or a fixed symmetric positive definite approximation of it for a preconditioner.
-  /// Where M is singular, some symmetric generalised inverse. `out` may be `v`.
-  virtual void solve(const double* v, double* out) = 0;
-};
-
-enum class Accuracy {
-  /// To rounding, or to about 1e-10 where the factor would not fit and solve() has to iterate.
-  exact,
-  /// Whatever takes least time in conjugate gradients.
-  preconditioner,
-};
 
 /// A basis of the null space of L, as sparse vectors: vector k has the values
 /// values[starts[k] .. starts[k + 1]) at the same positions of `indices`.
@@ -57,7 +38,7 @@ class Transform {
 
   /// The symbolic analysis happens at the first call and is shared by later ones. Throws
   /// OutOfMemory where no factor fits. The transform must outlive the factor.
-  virtual std::unique_ptr<Factor> factor(Accuracy accuracy) const = 0;
+  virtual std::unique_ptr<PriorFactor> factor(Accuracy accuracy) const = 0;
   /// Leaves out the directions that move a fixed unknown.
   virtual NullSpace null_space() const = 0;
 

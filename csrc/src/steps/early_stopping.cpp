@@ -3,7 +3,7 @@
 #include "kernels/iteration.hpp"
 #include "kernels/threaded.hpp"
 #include "kernels/vector.hpp"
-#include "steps/null_fit.hpp"
+#include "problem/null_fit.hpp"
 #include "steps/x_step.hpp"
 
 namespace pyias::detail {
@@ -24,16 +24,16 @@ class EarlyStoppingStep final : public XStep {
         normal_(setup_.n) {
     if (!setup_.identity()) factor_ = setup_.transform->factor(Accuracy::exact);
     // The residual of x = 0 is −b, which project() treats like any other A x.
-    combine(setup_.m, -1, problem.b.data(), 0, problem.b.data(), start_residual_.data());
+    combine(setup_.m, -1, problem.b().data(), 0, problem.b().data(), start_residual_.data());
     const Vector& projected = problem.projected_data();
     combine(setup_.n, -1, projected.data(), 0, projected.data(), start_descent_.data());
     null_fit_.project(start_x_, start_residual_, start_descent_);
     for (double& value : start_descent_) value = -value;
     weighted_start_ = weighted_ = start_residual_;
-    multiply(setup_.m, problem.weights.data(), start_residual_.data(), weighted_start_.data());
+    multiply(setup_.m, problem.weights().data(), start_residual_.data(), weighted_start_.data());
   }
 
-  Progress step(const Law& law, Point& point) override {
+  StepReport step(const Law& law, Point& point) override {
     const double* diagonal = nullptr;
     if (factor_) {
       prior_weights(setup_, law, point.theta, weights_, scratch_);
@@ -50,7 +50,7 @@ class EarlyStoppingStep final : public XStep {
     if (setup_.box.present) {
       problem_.forward(point.x, point.ax);
     } else {
-      combine(setup_.m, 1, problem_.b.data(), 1, residual_.data(), point.ax.data());
+      combine(setup_.m, 1, problem_.b().data(), 1, residual_.data(), point.ax.data());
     }
     setup_.transform->apply(point.x.data(), point.y.data());
     return {steps};
@@ -61,8 +61,8 @@ class EarlyStoppingStep final : public XStep {
   int iterate(const double* diagonal, Vector& x) {
     const IterationKernels& kernels = iteration_kernels();
     const std::size_t m = setup_.m, n = setup_.n;
-    const double* weights = problem_.weights.data();
-    const bool fused = setup_.map->fuses_normal();
+    const double* weights = problem_.weights().data();
+    const bool fused = problem_.map().fuses_normal();
     x = start_x_;
     residual_ = start_residual_;
     descent_ = start_descent_;
@@ -120,7 +120,7 @@ class EarlyStoppingStep final : public XStep {
   const Setup& setup_;
   EarlyStopping settings_;
   NullFit null_fit_;
-  std::unique_ptr<Factor> factor_;
+  std::unique_ptr<PriorFactor> factor_;
   /// residual = Ax − b and descent = −AᵀW residual; at the start, and in the iteration.
   Vector start_x_, start_residual_, start_descent_, residual_, descent_;
   /// `weighted_` is W image, and `weighted_start_` is W start_residual.
@@ -132,7 +132,7 @@ class EarlyStoppingStep final : public XStep {
 std::unique_ptr<XStep> early_stopping_step(Problem& problem, const EarlyStopping& settings) {
   const Setup& setup = problem.setup;
   if (setup.identity() && setup.groups.trivial() && 2 * setup.m <= setup.n &&
-      !setup.map->fuses_normal()) {
+      !problem.map().fuses_normal()) {
     return data_space_step(problem, settings);
   }
   return std::make_unique<EarlyStoppingStep>(problem, settings);

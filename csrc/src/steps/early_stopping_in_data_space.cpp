@@ -16,7 +16,7 @@ class DataSpaceStep final : public XStep {
       vector->resize(setup_.m);
   }
 
-  Progress step(const Law&, Point& point) override {
+  StepReport step(const Law&, Point& point) override {
     const int steps = iterate(point);
     problem_.adjoint(u_, point.x);
     multiply(setup_.n, point.theta.data(), point.x.data(), point.x.data());
@@ -31,9 +31,9 @@ class DataSpaceStep final : public XStep {
   int iterate(Point& point) {
     const IterationKernels& kernels = iteration_kernels();
     const std::size_t m = setup_.m;
-    const double *weights = problem_.weights.data(), *b = problem_.b.data();
+    const double *weights = problem_.weights().data(), *b = problem_.b().data();
     for (Vector* vector : {&u_, &point.ax}) clear(m, vector->data());
-    double gamma = kInfinity, exhausted = 0, misfit = problem_.data_energy, last = 0, energy = 0;
+    double gamma = kInfinity, exhausted = 0, misfit = problem_.data_energy(), last = 0, energy = 0;
     for (int steps = 0; steps < settings_.max_steps; ++steps) {
       threaded(kernels.weighted_difference, m, weights, b, point.ax.data(), weighted_.data());
       if (steps > 0) problem_.adjoint(weighted_, point.x);

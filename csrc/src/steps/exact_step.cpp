@@ -28,18 +28,18 @@ class ExactStep final : public XStep {
     for (Vector* vector : {&rhs_, &move_, &stiffness_}) vector->resize(setup_.n);
   }
 
-  Progress step(const Law& law, Point& point) override {
+  StepReport step(const Law& law, Point& point) override {
     prior_weights(setup_, law, point.theta, hessian_.weights, scratch_);
     double before = energy(point);
-    if (!setup_.box.present && before > problem_.data_energy) {
+    if (!setup_.box.present && before > problem_.data_energy()) {
       // A start that does not suit θ would drown the answer in rounding.
       for (Vector* part : {&point.x, &point.ax, &point.y}) clear(part->size(), part->data());
-      before = problem_.data_energy;
+      before = problem_.data_energy();
     }
     const Hessian::Solved solved = setup_.box.present ? solve_bounded(point) : solve_free(point);
     if (!loose_) return {solved.steps};
     // The step's length in the norm of the Hessian is that of the gradient in the dual norm.
-    const double reference = before + 1e-20 * problem_.data_energy;
+    const double reference = before + 1e-20 * problem_.data_energy();
     return {solved.steps, solved.energy > 0 ? std::sqrt(solved.energy / reference) : 0};
   }
 
@@ -58,7 +58,7 @@ class ExactStep final : public XStep {
   /// The squared residual that counts as zero: relative to xᵀHx, or to its estimate at x = 0.
   double floor(const Point& point) const {
     const double fitted =
-        squared_distance(setup_.m, problem_.weights.data(), point.ax.data(), nullptr);
+        squared_distance(setup_.m, problem_.weights().data(), point.ax.data(), nullptr);
     return tol_ * tol_ * (fitted + prior_energy(point));
   }
 

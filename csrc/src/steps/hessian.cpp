@@ -4,13 +4,14 @@
 #include <cmath>
 
 #include "kernels/iteration.hpp"
+#include "kernels/theta.hpp"
 #include "kernels/threaded.hpp"
 #include "kernels/vector.hpp"
 
 namespace pyias::detail {
 
-double iteration_cost(const Setup& setup) {
-  return setup.map->normal_cost() + 1.5 * double(setup.n) + 200;
+double iteration_cost(const Problem& problem) {
+  return problem.map().normal_cost() + 1.5 * double(problem.setup.n) + 200;
 }
 
 Hessian::Hessian(Problem& problem)
@@ -21,7 +22,7 @@ Hessian::Hessian(Problem& problem)
       direction_(setup_.n),
       product_(setup_.n),
       image_(setup_.m),
-      step_cost_(iteration_cost(setup_)) {
+      step_cost_(iteration_cost(problem)) {
   if (setup_.transform->selects()) return;
   factor_ = setup_.transform->factor(Accuracy::preconditioner);
   y_.resize(setup_.coefficients);
@@ -67,18 +68,18 @@ void Hessian::prepare() {
 void Hessian::choose_block() {
   const Vector& norms = problem_.column_norms();
   block_.clear();
-  for (std::size_t j = 0; j < setup_.n && block_.size() <= problem_.grams.capacity(); ++j) {
+  for (std::size_t j = 0; j < setup_.n && block_.size() <= problem_.grams().capacity(); ++j) {
     if (norms[j] * jacobi_[j] > 0.1) block_.push_back(j);
   }
-  const bool possible = !block_.empty() && block_.size() <= problem_.grams.capacity();
+  const bool possible = !block_.empty() && block_.size() <= problem_.grams().capacity();
   block_cost_ =
-      possible ? problem_.grams.cost(block_) + DenseFactor::cost(block_.size()) : kInfinity;
+      possible ? problem_.grams().cost(block_) + DenseFactor::cost(block_.size()) : kInfinity;
   block_chosen_ = true;
 }
 
 void Hessian::factorize_block() {
   const std::size_t k = block_.size();
-  problem_.grams.extract(block_, problem_.gain, block_matrix_);
+  problem_.grams().extract(block_, problem_.gain(), block_matrix_);
   for (std::size_t i = 0; i < k; ++i) block_matrix_[i * k + i] += diagonal_[block_[i]];
   if (!axis.empty()) {
     place_.assign(setup_.n, k);

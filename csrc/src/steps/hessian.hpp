@@ -57,7 +57,7 @@ class Hessian {
 
   Problem& problem_;
   const Setup& setup_;
-  std::unique_ptr<Factor> factor_;
+  std::unique_ptr<PriorFactor> factor_;
   /// The finite diagonal term of H, and the preconditioner's diagonal (inverted if L selects).
   Vector diagonal_, jacobi_;
   Vector direction_, product_, image_, y_, pulled_;
@@ -71,6 +71,6 @@ class Hessian {
 };
 
 /// Rough nanoseconds of one step of an iterative solver: the two products and the vector passes.
-double iteration_cost(const Setup& setup);
+double iteration_cost(const Problem& problem);
 
 }  // namespace pyias::detail

@@ -3,12 +3,13 @@
 
 #include <memory>
 
+#include "hypermodel/law.hpp"
 #include "problem/problem.hpp"
 #include "pyias/solver.hpp"
 
 namespace pyias::detail {
 
-struct Progress {
+struct StepReport {
   int inner_steps = 0;
   /// The step's own measure of the distance from a minimiser, if it has one.
   double optimality = 0;
@@ -21,7 +22,7 @@ class XStep {
  public:
   virtual ~XStep() = default;
   /// Updates x, ax and y, and leaves θ. `law` is the one that θ came from.
-  virtual Progress step(const Law& law, Point& point) = 0;
+  virtual StepReport step(const Law& law, Point& point) = 0;
 };
 
 std::unique_ptr<XStep> early_stopping_step(Problem& problem, const EarlyStopping& settings);

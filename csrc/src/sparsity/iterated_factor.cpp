@@ -1,8 +1,9 @@
+#include "sparsity/iterated_factor.hpp"
+
 #include <algorithm>
 #include <cmath>
 #include <utility>
 
-#include "factor/factors.hpp"
 #include "kernels/vector.hpp"
 #include "runtime/buffer.hpp"
 #include "runtime/interrupt.hpp"
@@ -11,9 +12,9 @@ namespace pyias::detail {
 namespace {
 
 /// The preconditioner returns zero for held and pinned unknowns, so the iterates never move them.
-class IteratedFactor final : public Factor {
+class IteratedFactor final : public PriorFactor {
  public:
-  IteratedFactor(const Transform& transform, std::unique_ptr<Factor> preconditioner)
+  IteratedFactor(const Transform& transform, std::unique_ptr<PriorFactor> preconditioner)
       : transform_(transform),
         preconditioner_(std::move(preconditioner)),
         weights_(transform.coefficients()),
@@ -64,14 +65,14 @@ class IteratedFactor final : public Factor {
   }
 
   const Transform& transform_;
-  std::unique_ptr<Factor> preconditioner_;
+  std::unique_ptr<PriorFactor> preconditioner_;
   Vector weights_, flows_, shift_, residual_, direction_, image_;
 };
 
 }  // namespace
 
-std::unique_ptr<Factor> iterated_factor(const Transform& transform,
-                                        std::unique_ptr<Factor> preconditioner) {
+std::unique_ptr<PriorFactor> iterated_factor(const Transform& transform,
+                                             std::unique_ptr<PriorFactor> preconditioner) {
   return std::make_unique<IteratedFactor>(transform, std::move(preconditioner));
 }
 

@@ -1,4 +1,4 @@
-#include "steps/null_fit.hpp"
+#include "problem/null_fit.hpp"
 
 #include <cmath>
 
@@ -22,13 +22,13 @@ NullFit::NullFit(Problem& problem) {
     problem.normal(next.x, next.ax, next.normal);
     for (int pass = 0; pass < 2; ++pass) project(next.x, next.ax, next.normal);
     const double square =
-        squared_distance(setup.m, problem.weights.data(), next.ax.data(), nullptr);
+        squared_distance(setup.m, problem.weights().data(), next.ax.data(), nullptr);
     // The data do not see this direction, so x gets none of it.
     if (!(square > 1e-18 * typical) || typical == 0) continue;
     for (Vector* part : {&next.x, &next.ax, &next.normal}) {
       for (double& value : *part) value /= std::sqrt(square);
     }
-    multiply(setup.m, problem.weights.data(), next.ax.data(), next.weighted.data());
+    multiply(setup.m, problem.weights().data(), next.ax.data(), next.weighted.data());
     basis_.push_back(std::move(next));
   }
 }

@@ -1,14 +1,14 @@
-#include "solver/posterior.hpp"
+#include "posterior/gaussian.hpp"
 
 #include <cmath>
 
 #include "kernels/vector.hpp"
+#include "problem/null_fit.hpp"
 #include "runtime/errors.hpp"
 #include "runtime/interrupt.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/random.hpp"
 #include "steps/hessian.hpp"
-#include "steps/null_fit.hpp"
 #include "steps/x_step.hpp"
 
 namespace pyias::detail {
@@ -50,7 +50,7 @@ void random_solves(Problem& problem, Hessian& hessian, int count, std::uint64_t 
   Random random(seed);
   for (int k = 0; k < count; ++k) {
     for (std::size_t i = 0; i < data.size(); ++i)
-      data[i] = std::sqrt(problem.weights[i]) * random.normal();
+      data[i] = std::sqrt(problem.weights()[i]) * random.normal();
     for (std::size_t i = 0; i < prior.size(); ++i)
       prior[i] = std::sqrt(hessian.weights[i]) * random.normal();
     problem.adjoint(data, rhs);

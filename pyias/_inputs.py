@@ -15,7 +15,7 @@ from ._sparsity import Analysis, Dictionary, Groups, Increments
 Sparsity = Increments | Analysis | Dictionary | Groups
 
 
-class Problem:
+class Inputs:
     def __init__(
         self,
         A: Any,

@@ -11,9 +11,12 @@ namespace pyias::detail {
 
 /// A stage with its laws made and checked.
 struct StagePlan {
-  const Stage& stage;
   Law law;
   std::optional<Law> local;
+  /// As in Stage.
+  bool project;
+  std::optional<int> iterations;
+  bool anneal;
 
   /// The law that the stage ends up with.
   const Law& last_law() const { return local ? *local : law; }
@@ -21,7 +24,6 @@ struct StagePlan {
 
 Law make_law(const Hypermodel& model, const Setup& setup, const char* name);
 
-/// `model` must outlive the plan.
 std::vector<StagePlan> plan_stages(const Model& model, const Setup& setup);
 
 }  // namespace pyias::detail

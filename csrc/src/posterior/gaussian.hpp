@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <functional>
 
+#include "hypermodel/law.hpp"
 #include "problem/problem.hpp"
 
 namespace pyias::detail {

@@ -1,4 +1,4 @@
-#include "solver/stage_plan.hpp"
+#include "stages/plan.hpp"
 
 #include "runtime/errors.hpp"
 
@@ -19,7 +19,8 @@ std::vector<StagePlan> plan_stages(const Model& model, const Setup& setup) {
     if (stage.anneal && (plans.empty() || stage.local)) {
       reject("a stage that anneals must follow another, and cannot have a local model");
     }
-    plans.push_back({stage, make_law(stage.model, setup, name), std::nullopt});
+    plans.push_back({make_law(stage.model, setup, name), std::nullopt, stage.project,
+                     stage.iterations, stage.anneal});
     if (stage.local) {
       plans.back().local = make_law(*stage.local, setup, "the second model");
       if (stage.local->r >= 1) reject("a local model has r = ", stage.local->r, "; it needs r < 1");

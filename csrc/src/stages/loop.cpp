@@ -1,0 +1,135 @@
+#include "stages/loop.hpp"
+
+#include <cmath>
+#include <optional>
+#include <stdexcept>
+
+#include "convex/convex_step.hpp"
+#include "runtime/errors.hpp"
+#include "stages/theta_rule.hpp"
+
+namespace pyias::detail {
+namespace {
+
+/// With tol = 0, a stage that is to hand over on convergence still needs a tolerance.
+constexpr double kHandoverTol = 1e-3;
+
+class Loop {
+ public:
+  Loop(DataTerm& data, const std::vector<StagePlan>& plans, const Options& options,
+       const Callback& callback, Fit& fit)
+      : data_(data),
+        problem_(data.problem),
+        plans_(plans),
+        options_(options),
+        callback_(callback),
+        fit_(fit),
+        point_(fit.point),
+        previous_(point_.theta.size()) {}
+
+  StopReason run() {
+    for (std::size_t index = 0;; ++index) {
+      const StopReason reason = run_stage(index);
+      const bool ended = reason == StopReason::converged || reason == StopReason::stalled;
+      if (!ended || index + 1 == plans_.size()) return reason;
+    }
+  }
+
+ private:
+  std::unique_ptr<XStep> make_x_step(const StagePlan& plan, const ThetaRule& rule,
+                                     const Goal& goal) const {
+    if (const auto* early = std::get_if<EarlyStopping>(&options_.inner)) {
+      return early_stopping_step(problem_, *early);
+    }
+    const Exact& exact = std::get<Exact>(options_.inner);
+    const bool any_route = exact.accelerate && !plan.iterations && goal.tol > 0;
+    if (any_route && rule.eliminable() && rule.law().convex()) {
+      return std::make_unique<ConvexStep>(problem_, goal);
+    }
+    return exact_step(problem_, exact, any_route);
+  }
+
+  StopReason run_stage(std::size_t index) {
+    const StagePlan& plan = plans_[index];
+    const bool last = index + 1 == plans_.size();
+    const double tol = options_.tol > 0 || last ? options_.tol : kHandoverTol;
+    if (plan.iterations == 0) return StopReason::converged;
+
+    const std::unique_ptr<ThetaRule> rule = theta_rule(problem_, plan, point_);
+    // Whether θ comes from this stage's final law; until it does, convergence means nothing.
+    bool own_theta = index == 0;
+    if (index > 0 && !plans_[index - 1].iterations) {
+      // Another x step with a converged θ would change nothing.
+      rule->update(point_);
+      own_theta = rule->settled();
+    }
+    std::unique_ptr<XStep> x_step;
+
+    for (int done = 1; int(fit_.history.size()) < options_.max_iter; ++done) {
+      if (!x_step) x_step = make_x_step(plan, *rule, {tol, last});
+      const StepReport step = x_step->step(rule->law(), point_);
+      previous_.swap(point_.theta);
+      const Record record = make_record(index, step, rule->update(point_));
+      fit_.history.push_back(record);
+      if (data_.refresh(point_)) x_step.reset();
+
+      const bool converged = x_step && !plan.iterations && (own_theta || step.decisive) &&
+                             tol > 0 && record.optimality <= tol;
+      if (report(record) && !(converged && last)) return StopReason::callback;
+      if (converged || done == plan.iterations) return StopReason::converged;
+      if (step.stalled) return StopReason::stalled;
+      own_theta = rule->settled();
+    }
+    return StopReason::max_iter;
+  }
+
+  Record make_record(std::size_t stage, const StepReport& step, double penalty) {
+    const std::size_t size = previous_.size();
+    const double change = squared_distance(size, nullptr, point_.theta.data(), previous_.data());
+    const double norm = squared_distance(size, nullptr, previous_.data(), nullptr);
+    Record record;
+    record.stage = int(stage);
+    record.objective = data_.value(point_) + penalty;
+    if (!std::isfinite(record.objective + change)) {
+      throw std::range_error(concat("the objective overflowed in iteration ",
+                                    fit_.history.size() + 1,
+                                    "; rescale A, b, the noise level or the model's scale"));
+    }
+    record.residual_norm = std::sqrt(data_.misfit(point_));
+    record.inner_steps = step.inner_steps;
+    record.theta_change = norm > 0 ? std::sqrt(change / norm) : double(change > 0);
+    record.optimality = std::max(step.optimality, step.decisive ? 0 : record.theta_change);
+    record.n_convex = fit_.convexity.record(problem_.setup.groups, point_.y);
+    return record;
+  }
+
+  /// True if the callback asks to stop.
+  bool report(const Record& record) {
+    if (!callback_) return false;
+    const Setup& setup = problem_.setup;
+    const Vector synthesized = setup.dictionary ? setup.synthesize(point_.x) : Vector();
+    return callback_({int(fit_.history.size()), record, setup.dictionary ? synthesized : point_.x,
+                      point_.theta});
+  }
+
+  DataTerm& data_;
+  Problem& problem_;
+  const std::vector<StagePlan>& plans_;
+  const Options& options_;
+  const Callback& callback_;
+  Fit& fit_;
+  Point& point_;
+  Vector previous_;
+};
+
+}  // namespace
+
+Fit run_stages(DataTerm& data, const std::vector<StagePlan>& plans, const Options& options,
+               const Callback& callback, Point start) {
+  Fit fit{std::move(start), {}, StopReason::max_iter, ConvexityMap(plans.back().last_law())};
+  fit.history.reserve(std::min(options.max_iter, 1000));
+  fit.stop_reason = Loop(data, plans, options, callback, fit).run();
+  return fit;
+}
+
+}  // namespace pyias::detail

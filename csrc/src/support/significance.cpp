@@ -1,0 +1,27 @@
+#include "support/significance.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace pyias::detail {
+
+std::vector<std::uint8_t> significant(const Problem& problem, const Point& point, double eta) {
+  const Setup& setup = problem.setup;
+  Vector norms;
+  std::vector<std::uint8_t> flags(setup.coefficients);
+  const double* y = setup.groups.norms(point.y, norms);
+  double bar = 1000 * std::abs(eta);
+  // No iteration makes a difference exactly zero; what it leaves is small beside the misfit.
+  if (!setup.transform->selects())
+    bar = std::max(bar, 0.1 * problem.misfit(point.ax) / double(setup.observed));
+  for (std::size_t g = 0; g < point.theta.size() && bar < 1; ++g) {
+    if (1e-5 * y[g] * y[g] > bar * point.theta[g]) bar = 1e-5 * y[g] * y[g] / point.theta[g];
+  }
+  bar = std::min(bar, 1.0);
+  setup.groups.for_each([&](std::size_t g, auto members) {
+    for (std::size_t i : members) flags[i] = y[g] * y[g] > bar * point.theta[g];
+  });
+  return flags;
+}
+
+}  // namespace pyias::detail

@@ -1,0 +1,14 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "problem/problem.hpp"
+
+namespace pyias::detail {
+
+/// A flag for each coefficient: whether its group's norm exceeds the prior deviation √θ, or, for a
+/// penalty with |η| < 0.001, the smaller width of its rounded tip.
+std::vector<std::uint8_t> significant(const Problem& problem, const Point& point, double eta = 1);
+
+}  // namespace pyias::detail
