@@ -32,7 +32,7 @@ class FrameSolver(Protocol):
 
     def _run(
         self, b: Any, x0: Any, theta0: Any, *, threads: int | None, tick: Callable[[], None] | None
-    ) -> Result: ...
+    ) -> list[Result]: ...
 
     def _start_after(self, result: Result) -> tuple[Array | None, Array | None]: ...
 
@@ -168,7 +168,7 @@ def _solve_run(
         if tick is not None:
             tick()
         try:
-            result = solver._run(frame, *start, threads=threads, tick=tick)
+            (result,) = solver._run(frame, *start, threads=threads, tick=tick)
         except Exception as error:
             outcomes.append(error)
             continue

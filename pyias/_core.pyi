@@ -88,6 +88,9 @@ class Hypermodel:
     beta: float | None
     scale: _Array
     expected: ExpectedSupport | None
+    standardized: bool
+    noise_factor: float
+    strength: float
     def check(self, name: str, /) -> None: ...
 
 class Stage:
@@ -128,12 +131,15 @@ class Options:
     tol: float
     threads: int
     memory_limit: int
+    strength: float
+    weights: _Array
 
 class Solver:
     def __init__(self, a: Operator, options: Options, /) -> None: ...
     def solve(
         self,
         b: _Array,
+        shape: Sequence[int],
         x0: _Array | None,
         theta0: _Array | None,
         mask: _Array | None,
@@ -141,8 +147,10 @@ class Solver:
         threads: int | None,
         callback: Callable[[int, _Reals, _Reals, dict[str, Any]], bool] | None,
         tick: Callable[[], None] | None,
+        progress: Callable[[float | None], None] | None,
+        scales: Sequence[_Array] | None,
         /,
-    ) -> dict[str, Any]: ...
+    ) -> list[dict[str, Any]]: ...
     def posterior(
         self,
         draw: bool,

@@ -25,6 +25,7 @@ class Inputs:
         unpenalized: Any,
         bounds: Any,
         real: bool,
+        weights: Any,
     ) -> None:
         if not isinstance(sparsity, Sparsity | None):
             raise TypeError(
@@ -41,6 +42,7 @@ class Inputs:
             raise ValueError("real=True cannot be combined with a complex Dictionary")
 
         self._set_noise(noise_std, noise_cov)
+        self.weights = _weights(weights, self.operator.output_shape)
         complex_noise = self._noise_cov is not None and self._noise_cov.dtype.kind == "c"
         self.needs_complex = self.operator.is_complex or complex_dictionary or complex_noise
 
@@ -101,6 +103,20 @@ class Inputs:
             mask = unweighed if mask is None else unweighed | mask.ravel()
         return values, None if mask is None else mask.ravel(), len(values) if joint else None
 
+    def precision(self) -> Array | None:
+        """1 / variance for each datum, or for all, as far as it is stated."""
+        if self._noise_cov is not None:
+            return 1 / self._noise_cov.diagonal().real
+        if self.noise_std is None:
+            return self.weights
+        precision: Array = self._noise_values**-2.0 * (1 if self.weights is None else self.weights)
+        return precision
+
+    def grid_of(self, shape: Shape) -> Shape:
+        """How data that were given in `shape` lie beside each other."""
+        square = math.prod(self.x_shape) == math.prod(shape)
+        return max(shape, self.operator.output_shape, self.x_shape if square else (), key=len)
+
     def start(self, x0: Any, layout: Layout) -> Array | None:
         if x0 is None:
             return None
@@ -135,6 +151,8 @@ class Inputs:
             std = self._noise_values
             parts = std.repeat(2 if std.size > 1 else 1) / math.sqrt(2) if complex_data else std
             options.noise_std = parts
+        if self.weights is not None:
+            options.weights = self.weights.repeat(1 + (complex_data and self.weights.size > 1))
         if (cov := self._noise_cov) is not None:
             turn = np.array([[0, -1], [1, 0]])
             if complex_data:
@@ -148,6 +166,11 @@ class Inputs:
 
 def _column_indices(given: Any, n: int) -> list[int]:
     indices = np.atleast_1d(np.asarray(() if given is None else given))
+    if isinstance(given, tuple) and len(given) > 1 and indices.ndim > 1:
+        raise TypeError(
+            "unpenalized has an array of indices for each axis; pass the mask itself, or "
+            "numpy.flatnonzero(mask)"
+        )
     if indices.dtype == bool and indices.size == n:
         indices = np.flatnonzero(indices)
     if indices.size and indices.dtype.kind not in "iu":
@@ -157,6 +180,14 @@ def _column_indices(given: Any, n: int) -> list[int]:
     if indices.size and not -n <= int(indices.min()) <= int(indices.max()) < n:
         raise ValueError(f"unpenalized is {reprlib.repr(given)}, but there are {n} columns")
     return [int(index) % n for index in indices.flat]
+
+
+def _weights(given: Any, shape: Shape) -> Array | None:
+    if given is None:
+        return None
+    values = real_array(given.filled(0) if np.ma.isMaskedArray(given) else given, "weights")
+    require_finite(values, "weights", "A weight of 0 leaves a datum out")
+    return per_entry(values, shape, "weights").copy()
 
 
 def _bounds(given: Any, shape: Shape) -> list[Array | None]:

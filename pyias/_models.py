@@ -48,6 +48,9 @@ class GeneralizedGamma:
         A scalar, a value for each variance, an `ExpectedSupport`, or None for automatic.
     """
 
+    #: What the automatic choices add to a model, by the name of the core's field, unless neutral.
+    _chosen: tuple[tuple[str, bool | float], ...] = ()
+
     def __init__(
         self, r: float, *, eta: float | None = None, beta: float | None = None, scale: Scale = None
     ) -> None:
@@ -92,6 +95,8 @@ class GeneralizedGamma:
     def _native(self) -> _core.Hypermodel:
         native = _core.Hypermodel()
         native.r, native.eta, native.beta = self._r, self._eta, self._beta
+        for name, value in self._chosen:
+            setattr(native, name, value)
         if isinstance(self._scale, ExpectedSupport):
             native.expected = self._scale._native()
         elif self._scale is not None:
@@ -104,8 +109,13 @@ class GeneralizedGamma:
     def _completed(self, chosen: list[_core.Hypermodel]) -> GeneralizedGamma:
         completed = copy.copy(self)
         completed._eta, completed._beta = chosen[0].eta, chosen[0].beta
-        if self._scale is None or isinstance(self._scale, ExpectedSupport):
+        if not isinstance(self._scale, np.ndarray) or self._scale.size != chosen[0].scale.size:
             completed._set_scale(chosen[0].scale)
+        else:
+            completed._set_scale(chosen[0].scale.reshape(self._scale.shape))
+        neutral = {"standardized": False, "noise_factor": 1, "strength": 1}
+        found = ((name, getattr(chosen[0], name)) for name in neutral)
+        completed._chosen = tuple(pair for pair in found if pair[1] != neutral[pair[0]])
         return completed
 
     def _arguments(self) -> list[str]:
@@ -114,7 +124,12 @@ class GeneralizedGamma:
 
     def __repr__(self) -> str:
         leading = [f"{self._r:.4g}"] if type(self) is GeneralizedGamma else []
-        return f"{type(self).__name__}({', '.join(leading + self._arguments())})"
+        notes = [
+            f"<{name}>" if value is True else f"<{name} {value:.3g}>"
+            for name, value in self._chosen
+            if value is True or abs(value - 1) > 0.1
+        ]
+        return f"{type(self).__name__}({', '.join(leading + self._arguments() + notes)})"
 
 
 def _brief(value: float | Array | ExpectedSupport) -> str:

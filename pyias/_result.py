@@ -13,7 +13,7 @@ class ConvergenceWarning(UserWarning):
 
 
 class FitWarning(UserWarning):
-    """The data contradict the noise level, or the assumption of sparsity."""
+    """The residuals contradict the noise level, the noise model or the operator."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class Result:
     stop_reason: Literal["converged", "max_iter", "callback", "stalled"]
     #: As given or estimated; None if a covariance was given.
     noise_std: float | Array | None
-    #: With every automatic choice filled in. Solving with it gives the same result.
+    #: With every automatic choice filled in. Solving with it repeats the result, to within `tol`.
     model: Model
     history: History
     _chi_squared: float
@@ -87,6 +87,14 @@ class Result:
     _convex_map: Array
     _convex_stride: int
     _warnings: list[UserWarning]
+    #: A x and b − A x, in b's shape. The residual is a masked array if any data were left out.
+    fitted: Array
+    residual: Array
+    #: The estimated root mean square error in predicting new data, which the automatic scale
+    #: minimises. Only a path and a solve with that scale have it.
+    prediction_error: float | None
+    #: For each datum, or for all, what brings the residual to units of the noise.
+    _whitening: float | Array
 
     @property
     def converged(self) -> bool:

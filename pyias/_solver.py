@@ -12,14 +12,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
+from ._assemble import Observed, assemble
 from ._batch import solve_frames
 from ._checks import Array, count, flag, number, real_array
 from ._inner import EarlyStopping, Exact
 from ._inputs import Inputs, Sparsity
 from ._layout import Layout, interleaved
-from ._models import Model, completed_model
+from ._models import Model
 from ._progress import Bar
-from ._result import ConvergenceWarning, FitWarning, History, Iteration, Result
+from ._result import Iteration, Result
 
 _MOST_FOR_EXACT_POSTERIOR = 3000
 _DEFAULT_SAMPLES = 100
@@ -62,6 +63,11 @@ class Solver:
         By default OMP_NUM_THREADS, or every core. The result does not depend on it.
     memory_limit
         In bytes. A problem that needs more is refused with MemoryError.
+    strength
+        A factor on the automatic penalty: 2 gives a simpler answer, and 0.5 keeps more detail.
+    weights
+        Relative precisions: datum i has the deviation ``noise_std / √weights[i]``, where
+        `noise_std` is stated or estimated. A weight of zero leaves a datum out.
     """
 
     def __init__(
@@ -84,6 +90,8 @@ class Solver:
         progress: bool | None = None,
         threads: int | None = None,
         memory_limit: float | None = None,
+        strength: float = 1.0,
+        weights: ArrayLike | None = None,
     ) -> None:
         self._arguments = {name: value for name, value in locals().items() if name != "self"}
         if not isinstance(model, Model | None):
@@ -100,7 +108,8 @@ class Solver:
         self._memory_limit = int(memory_limit or 0)
         self._progress = None if progress is None else flag(progress, "progress")
         self._x0, self._theta0 = x0, theta0
-        self._inputs = Inputs(A, noise_std, noise_cov, sparsity, unpenalized, bounds, real)
+        self._inputs = Inputs(A, noise_std, noise_cov, sparsity, unpenalized, bounds, real, weights)
+        self._strength = number(strength, "strength")
         self._cores: dict[bool, _core.Solver] = {}
         self._core_for(self._inputs.needs_complex)
 
@@ -111,7 +120,22 @@ class Solver:
 
         With a `Dictionary`, `x0` holds coefficients.
         """
-        return _with_warnings(self._watched(b, x0, theta0, joint=False))
+        return _with_warnings(self._watched(b, x0, theta0, joint=False))[0]
+
+    def path(self, b: ArrayLike, scales: Iterable[ArrayLike] | None = None) -> list[Result]:
+        """Solves for one `b` at a series of scales, each from the answer at the one before.
+
+        An item of `scales` is a `scale` of the solver's first hypermodel, which is ``Gamma()``
+        alone by default: a scalar, or a value for each variance. Without `scales`, 13 run from
+        eight times the automatic penalty to an eighth of it. Each result has its
+        `prediction_error`, which `pyias.plot.path` draws.
+        """
+        if scales is not None and (isinstance(scales, str) or not np.iterable(scales)):
+            raise TypeError(f"scales must be a sequence of scales, not {reprlib.repr(scales)}")
+        given = [] if scales is None else [real_array(each, "scales").ravel() for each in scales]
+        if scales is not None and not given:
+            return []
+        return _with_warnings(self._watched(b, None, None, joint=False, scales=given))
 
     def solve_joint(
         self, frames: ArrayLike, x0: ArrayLike | None = None, theta0: ArrayLike | None = None
@@ -120,7 +144,7 @@ class Solver:
 
         The result's x, coefficients and support have the frames along axis 0.
         """
-        return _with_warnings(self._watched(frames, x0, theta0, joint=True))
+        return _with_warnings(self._watched(frames, x0, theta0, joint=True))[0]
 
     def solve_many(
         self, frames: Iterable[ArrayLike], executor: Any = None, *, warm_start: bool = False
@@ -164,14 +188,24 @@ class Solver:
             options.model = [] if self._model is None else self._model._stages()
             options.inner = self._inner._native()
             options.max_iter, options.tol = self._max_iter, self._tol
+            options.strength = self._strength
             options.threads, options.memory_limit = self._threads, self._memory_limit
             self._cores[complex_data] = self._inputs.native(complex_data, options)
         return self._cores[complex_data]
 
-    def _watched(self, b: ArrayLike, x0: Any, theta0: Any, joint: bool) -> Result:
-        with Bar(self._progress, " iterations") as bar:
-            shown = bar if bar.enabled else None
-            return self._run(b, x0, theta0, joint, bar=shown, tick=bar.tick if shown else None)
+    def _watched(
+        self, b: ArrayLike, x0: Any, theta0: Any, joint: bool, scales: list[Array] | None = None
+    ) -> list[Result]:
+        with Bar(self._progress, " steps") as bar:
+            if not bar.enabled:
+                return self._run(b, x0, theta0, joint, scales=scales)
+
+            def progress(optimality: float | None) -> None:
+                bar.advance(
+                    note="choosing" if optimality is None else f"optimality {optimality:.1e}"
+                )
+
+            return self._run(b, x0, theta0, joint, scales=scales, tick=bar.tick, progress=progress)
 
     def _run(
         self,
@@ -180,60 +214,37 @@ class Solver:
         theta0: Any = None,
         joint: bool = False,
         *,
+        scales: list[Array] | None = None,
         threads: int | None = None,
-        bar: Bar | None = None,
         tick: Callable[[], None] | None = None,
-    ) -> Result:
-        inputs = self._inputs
+        progress: Callable[[float | None], None] | None = None,
+    ) -> list[Result]:
+        """One result or, given `scales`, those of a path."""
+        inputs, callback = self._inputs, self._callback
         data, mask, frames = inputs.data(b, joint)
         complex_data = inputs.needs_complex or data.dtype.kind == "c"
         layout = Layout(complex_data and not inputs.real, frames)
-        if mask is not None:
-            mask = mask.repeat(1 + complex_data).view(np.uint8)
+        observed = Observed(data.shape, complex_data, mask)
         theta0 = self._theta0 if theta0 is None else theta0
 
         def on_iteration(number: int, x: Array, theta: Array, record: dict[str, Any]) -> bool:
-            if bar is not None:
-                bar.advance(note=f"optimality {record['optimality']:.1e}")
-            if self._callback is None:
-                return False
             x, theta = layout.unpack(x, inputs.x_shape), theta.reshape(inputs.theta_shape)
-            return bool(self._callback(Iteration(number, x, theta, **record)))
+            return callback is not None and bool(callback(Iteration(number, x, theta, **record)))
 
-        raw = self._core_for(complex_data).solve(
+        raws = self._core_for(complex_data).solve(
             interleaved(data, complex_data),
+            inputs.grid_of(data.shape[joint:]),
             inputs.start(self._x0 if x0 is None else x0, layout),
             None if theta0 is None else real_array(theta0, "theta0"),
-            mask,
+            observed.native_mask(),
             frames or 1,
             threads,
-            on_iteration if bar or self._callback else None,
+            None if callback is None else on_iteration,
             tick,
+            progress,
+            scales,
         )
-        history = History(**raw["history"])
-        estimate = raw["estimated_noise_std"]
-        observed = data.size * (1 + complex_data) - (0 if mask is None else int(mask.sum()))
-        return Result(
-            x=layout.unpack(raw["x"], inputs.x_shape),
-            coefficients=layout.unpack(raw["coefficients"], inputs.coefficient_shape),
-            theta=raw["theta"].reshape(inputs.theta_shape),
-            support=layout.unpack(raw["support"].view(bool), inputs.coefficient_shape),
-            stop_reason=raw["stop_reason"],
-            noise_std=estimate * math.sqrt(1 + complex_data) if estimate else inputs.noise_std,
-            model=completed_model(self._model, raw["model"]),
-            history=history,
-            _chi_squared=history.residual_norm[-1] ** 2 / observed,
-            _estimated_noise=estimate,
-            _complex_data=complex_data,
-            _mask=mask,
-            _frames=frames,
-            _convex_map=raw["convex_map"].reshape(len(history.stage), -1),
-            _convex_stride=raw["convex_map_stride"],
-            _warnings=[
-                (ConvergenceWarning if unconverged else FitWarning)(message)
-                for unconverged, message in raw["warnings"]
-            ],
-        )
+        return [assemble(raw, self._model, inputs, layout, observed) for raw in raws]
 
     def _start_after(self, result: Result) -> tuple[Array | None, Array | None]:
         """The x0 and theta0 for the next frame of a series."""
@@ -268,10 +279,11 @@ def _rebuild(arguments: dict[str, Any]) -> Solver:
     return Solver(**arguments)
 
 
-def _with_warnings(result: Result) -> Result:
-    for warning in result._warnings:
-        warnings.warn(warning, stacklevel=3)
-    return result
+def _with_warnings(results: list[Result]) -> list[Result]:
+    for result in results:
+        for warning in result._warnings:
+            warnings.warn(warning, stacklevel=3)
+    return results
 
 
 def solve(A: Any, b: ArrayLike, **options: Any) -> Result:
@@ -279,4 +291,4 @@ def solve(A: Any, b: ArrayLike, **options: Any) -> Result:
 
     The same as ``Solver(A, **options).solve(b)``; see `Solver` for the options.
     """
-    return _with_warnings(Solver(A, **options)._watched(b, None, None, joint=False))
+    return _with_warnings(Solver(A, **options)._watched(b, None, None, joint=False))[0]

@@ -5,6 +5,7 @@ Each function draws on `ax`, or on a new figure, and returns the axes.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,15 @@ except ImportError as error:
         "pyias.plot needs matplotlib (the extra `plot`): pip install matplotlib"
     ) from error
 
-__all__ = ["convexity_map", "inner_steps", "log_theta", "profile", "reconstruction"]
+__all__ = [
+    "convexity_map",
+    "inner_steps",
+    "log_theta",
+    "path",
+    "profile",
+    "reconstruction",
+    "residuals",
+]
 
 
 def reconstruction(
@@ -59,6 +68,44 @@ def profile(
         raise ValueError(f"row is {row}, but the image has {len(x)} rows")
     ax = _draw_signal(_axes(ax), x[row], None if known is None else known[row], {})
     ax.set(xlabel="column", ylabel=f"x in row {row}")
+    return ax
+
+
+def residuals(result: Result, *, ax: Axes | None = None) -> Axes:
+    """Draws b − Ax in units of the noise: a series as points, an image as itself.
+
+    A good fit leaves no pattern, and 99.7% of the values between the dashed lines at ±3. Complex
+    values are shown by their real part, and a volume by its middle slice.
+    """
+    values = np.ma.asarray(result.residual * result._whitening)
+    values = values.real * np.sqrt(2) if values.dtype.kind == "c" else values
+    ax = _axes(ax)
+    if values.ndim - (result._frames is not None) < 2:
+        ax.plot(values.T, linestyle="none", marker=".", markersize=3)
+        for level, style in ((-3, "--"), (0, "-"), (3, "--")):
+            ax.axhline(level, color="0.4", linestyle=style, linewidth=0.8)
+        ax.set(xlabel="datum", ylabel="residual ÷ noise")
+        return ax
+    _draw_image(ax, _real_slice(values), {"cmap": "RdBu_r", "vmin": -4, "vmax": 4})
+    ax.figure.colorbar(ax.images[-1], ax=ax, label="residual ÷ noise", shrink=0.8, extend="both")
+    return ax
+
+
+def path(results: Sequence[Result], *, ax: Axes | None = None) -> Axes:
+    """Draws the prediction error against the scale, for the results of `Solver.path`.
+
+    A ring marks the least error. A scale with many values is shown by their median.
+    """
+    if isinstance(results, Result) or not results:
+        raise ValueError("results must be the list that Solver.path returns, and not empty")
+    if any(result.prediction_error is None for result in results):
+        raise ValueError("a result has no prediction_error; pass those of Solver.path")
+    errors = np.array([result.prediction_error for result in results], float)
+    scales = np.array([np.median(result.model._stages()[0].model.scale) for result in results])
+    order, best, ax = scales.argsort(), errors.argmin(), _axes(ax)
+    ax.plot(scales[order], errors[order], marker=".")
+    ax.plot(scales[best], errors[best], "o", color="C3", fillstyle="none", markersize=11)
+    ax.set(xscale="log", xlabel="scale (weaker penalty →)", ylabel="estimated prediction error")
     return ax
 
 

@@ -86,10 +86,11 @@ class IASRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         )
         features = X.shape[1]
         design, offsets = _for_intercept(X) if intercept else (X, None)
+        level = float(target.mean()) if intercept else 0.0
         low = np.r_[np.zeros(features), [-np.inf] * intercept]
         result = solve(
             design,
-            target,
+            target - level,
             noise_std=self.noise_std,
             model=self.model,
             sparsity=None if self.groups is None else Groups(self.groups),
@@ -99,7 +100,9 @@ class IASRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             tol=self.tol,
         )
         self.coef_ = result.x[:features]
-        self.intercept_ = 0.0 if offsets is None else float(result.x[-1] - offsets @ self.coef_)
+        self.intercept_ = level
+        if offsets is not None:
+            self.intercept_ += float(result.x[-1] - offsets @ self.coef_)
         self.support_ = result.support
         self.noise_std_ = result.noise_std
         self.n_iter_ = result.n_iter

@@ -70,13 +70,26 @@ py::dict to_dict(Result&& result) {
       "stop_reason"_a = kReasons[int(result.stop_reason)],
       "estimated_noise_std"_a = result.estimated_noise_std, "model"_a = std::move(result.model),
       "history"_a = history, "convex_map"_a = adopt(std::move(result.convex_map)),
-      "convex_map_stride"_a = result.convex_map_stride, "warnings"_a = warnings);
+      "convex_map_stride"_a = result.convex_map_stride, "warnings"_a = warnings,
+      "fitted"_a = adopt(std::move(result.fitted)),
+      "residual"_a = adopt(std::move(result.residual)),
+      "prediction_error"_a = result.prediction_error);
 }
 
-py::dict solve(const Solver& solver, const Array<double>& b, const Reals& x0, const Reals& theta0,
-               const Mask& mask, std::size_t frames, std::optional<int> threads,
-               const py::object& callback, const py::object& tick) {
+/// One result or, given `scales`, those of a path.
+py::list solve(const Solver& solver, const Array<double>& b, const std::vector<std::size_t>& shape,
+               const Reals& x0, const Reals& theta0, const Mask& mask, std::size_t frames,
+               std::optional<int> threads, const py::object& callback, const py::object& tick,
+               const py::object& progress,
+               const std::optional<std::vector<Array<double>>>& scales) {
   Run run{view_or_empty(x0), view_or_empty(theta0), view_or_empty(mask), frames, threads, {}, {}};
+  run.shape = shape;
+  if (!progress.is_none()) {
+    run.progress = [&](const Record* record) {
+      const py::gil_scoped_acquire gil;
+      progress(record ? std::optional(record->optimality) : std::nullopt);
+    };
+  }
   if (!callback.is_none()) {
     run.callback = [&](const Iteration& iteration) {
       const py::gil_scoped_acquire gil;
@@ -93,7 +106,18 @@ py::dict solve(const Solver& solver, const Array<double>& b, const Reals& x0, co
     const py::gil_scoped_acquire gil;
     tick();
   };
-  return to_dict(released(1, [&] { return solver.solve(view(b), run); }));
+  py::list results;
+  if (!scales) {
+    results.append(to_dict(released(1, [&] { return solver.solve(view(b), run); })));
+    return results;
+  }
+  std::vector<std::vector<double>> copies;
+  for (const Array<double>& scale : *scales)
+    copies.emplace_back(view(scale).begin(), view(scale).end());
+  for (Result& result : released(1, [&] { return solver.path(view(b), copies, run); })) {
+    results.append(to_dict(std::move(result)));
+  }
+  return results;
 }
 
 /// `count` samples if `draw`, else standard deviations from that many.
@@ -122,6 +146,9 @@ void bind_models(py::module_& module) {
       .def_readwrite("eta", &Hypermodel::eta)
       .def_readwrite("beta", &Hypermodel::beta)
       .def_readwrite("expected", &Hypermodel::expected)
+      .def_readwrite("standardized", &Hypermodel::standardized)
+      .def_readwrite("noise_factor", &Hypermodel::noise_factor)
+      .def_readwrite("strength", &Hypermodel::strength)
       .def("check", [](const Hypermodel& self, const char* name) {
         detail::make_law(self, self.scale.size(), 1, name);
       });
@@ -163,10 +190,12 @@ void bind_solver(py::module_& module) {
       .def_readwrite("inner", &Options::inner)
       .def_readwrite("max_iter", &Options::max_iter)
       .def_readwrite("tol", &Options::tol)
+      .def_readwrite("strength", &Options::strength)
       .def_readwrite("threads", &Options::threads)
       .def_readwrite("memory_limit", &Options::memory_limit);
   def_array(options, "noise_std", &Options::noise_std);
   def_array(options, "noise_cov", &Options::noise_cov);
+  def_array(options, "weights", &Options::weights);
   def_array(options, "low", &Options::low);
   def_array(options, "high", &Options::high);
 

@@ -24,6 +24,13 @@ struct Hypermodel {
   std::vector<double> scale;
   /// Replaces the automatic rule for an empty `scale`.
   std::optional<ExpectedSupport> expected;
+  /// Set by the automatic choices, and read from a model's first stage. Whether the norm of a group
+  /// of columns is that of its image in the data, which has no units of its own; ...
+  bool standardized = false;
+  /// ... the factor by which the data corrected a stated noise level; ...
+  double noise_factor = 1;
+  /// ... and Options::strength. A model that is not convex takes the noise for that much larger.
+  double strength = 1;
 };
 
 Hypermodel gamma_model(std::optional<double> eta = {}, std::vector<double> scale = {});

@@ -46,6 +46,11 @@ struct Options {
   int threads = 0;
   /// In bytes; zero leaves only the machine's limits.
   std::size_t memory_limit = 0;
+  /// A factor on the automatic penalty: above 1 for a simpler answer, below for more detail.
+  double strength = 1;
+  /// Relative precisions: none, one value, or one a datum. Datum i has the variance
+  /// level² / weights[i], with the level stated or estimated. Zero leaves a datum out.
+  std::vector<double> weights{};
 };
 
 /// What one iteration did.
@@ -86,6 +91,11 @@ struct Run {
   std::function<bool(const Iteration&)> callback;
   /// Called about every 50 ms on the solving thread; it may throw to abandon the solve.
   std::function<void()> interrupt;
+  /// Called after each iteration with its record, and with null after each trial fit before them.
+  std::function<void(const Record*)> progress{};
+  /// The row-major shape of one frame of b, less any interleaved channels, for the diagnosis of the
+  /// residuals. Empty for a series.
+  Span<const std::size_t> shape{};
 };
 
 enum class StopReason {
@@ -98,7 +108,7 @@ enum class StopReason {
 
 /// A doubt about a result, with its remedy.
 struct Warning {
-  enum class Kind { convergence, noise_level, not_sparse };
+  enum class Kind { convergence, noise_level, not_sparse, residuals };
   Kind kind;
   std::string message;
 };
@@ -113,7 +123,8 @@ struct Result {
   StopReason stop_reason = StopReason::max_iter;
   /// The estimate of the noise level, where none was given.
   std::optional<double> estimated_noise_std;
-  /// The model with every automatic choice filled in. Solving with it gives the same result.
+  /// The model with every automatic choice filled in. Solving with it repeats the result, to
+  /// within `tol`.
   Model model;
   std::vector<Record> history;
   /// For each iteration, a bit (lowest first, in whole bytes) for every `convex_map_stride`-th
@@ -121,6 +132,11 @@ struct Result {
   std::vector<std::uint8_t> convex_map;
   std::size_t convex_map_stride = 1;
   std::vector<Warning> warnings;
+  /// A x, for masked data too, and b − A x.
+  std::vector<double> fitted{}, residual{};
+  /// The estimated root mean square error in predicting a new datum of unit weight, where the solve
+  /// had choices to make. They minimise it.
+  std::optional<double> prediction_error{};
 };
 
 /// A checked problem, set up once for many solves. Several threads may share one.
@@ -129,6 +145,13 @@ class Solver {
   Solver(OperatorPtr a, Options options);
 
   Result solve(Span<const double> b, const Run& run = {}) const;
+
+  /// A result for each of `scales`, each started from the one before. A scale is that of the first
+  /// hypermodel, which by default is the gamma model alone: one value, or one a group. With no
+  /// scales, they run from eight times the automatic penalty to an eighth of it.
+  std::vector<Result> path(Span<const double> b,
+                           const std::vector<std::vector<double>>& scales = {},
+                           const Run& run = {}) const;
 
   /// Standard deviations of x given the result's θ, bounds left out. Exact if `samples` is zero,
   /// which needs an n × n matrix; else estimated from that many randomised solves. `run` gives

@@ -8,15 +8,27 @@
 namespace pyias::detail {
 namespace {
 
+/// Bounds for a task: some 50 µs, well above the cost of handing it out.
 constexpr std::size_t kGrain = 8192;
+/// A few roundings of a bound; and a slack whose reciprocal is finite, for a bound of zero.
+constexpr double kEpsilon = 1e-15, kLeastSlack = 1e-200;
+/// A slack within this factor of the least is held there by rounding.
+constexpr double kStuck = 4;
+/// The usual fraction-to-the-boundary rule: a step leaves this part of a slack.
+constexpr double kSlackKept = 0.01;
+/// A multiplier stays within these factors of μ/slack, as in Wächter and Biegler (2006). Too low a
+/// one lets the next step run into the bound, so that side is the tighter.
+constexpr double kLeastMultiplier = 0.1, kMostMultiplier = 1e3;
+/// A product of ratios is kept within this, far inside the range of doubles.
+constexpr double kLargeProduct = 1e50;
 
 /// Whether there is no room for a point strictly between the bounds.
 bool held(double low, double high) {
-  return high - low <= 1e-14 * std::min(std::abs(low), std::abs(high));
+  return high - low <= 10 * kEpsilon * std::min(std::abs(low), std::abs(high));
 }
 
 /// The least slack that survives being added to the bound.
-double least_slack(double bound) { return 1e-15 * std::abs(bound) + 1e-200; }
+double least_slack(double bound) { return kEpsilon * std::abs(bound) + kLeastSlack; }
 
 }  // namespace
 
@@ -74,7 +86,7 @@ double Barrier::move(double mu, const Vector& x, double length, const Vector& st
     if (count_ == 0) return 0.0;
     for_bounds(*this, begin, end, [&](std::size_t j, double bound, double sign, double) {
       const double now = sign * (x[j] - bound);
-      const double least = std::min(now, std::max(0.01 * now, least_slack(bound)));
+      const double least = std::min(now, std::max(kSlackKept * now, least_slack(bound)));
       if (sign * (trial[j] - bound) < least) trial[j] = bound + sign * least;
     });
     // One logarithm for many ratios, taken before their product leaves the range of doubles.
@@ -82,7 +94,7 @@ double Barrier::move(double mu, const Vector& x, double length, const Vector& st
     for_bounds(*this, begin, end, [&](std::size_t j, double bound, double sign, double) {
       total -= sign * damping_ * (trial[j] - x[j]);
       product *= (trial[j] - bound) / (x[j] - bound);
-      if (product > 1e-50 && product < 1e50) return;
+      if (product > 1 / kLargeProduct && product < kLargeProduct) return;
       total += std::log(product);
       product = 1;
     });
@@ -98,8 +110,9 @@ void Barrier::update(double mu, const Vector& x, const Vector& step, const Vecto
                  const double newton = (mu - multiplier * sign * step[j]) / (sign * (x[j] - bound));
                  const double central = mu / (sign * (next[j] - bound));
                  // A slack that rounding keeps from shrinking leaves the multiplier above the path.
-                 const bool stuck = sign * (next[j] - bound) < 4 * least_slack(bound);
-                 multiplier = std::clamp(newton, 0.1 * central, stuck ? kInfinity : 1e3 * central);
+                 const bool stuck = sign * (next[j] - bound) < kStuck * least_slack(bound);
+                 multiplier = std::clamp(newton, kLeastMultiplier * central,
+                                         stuck ? kInfinity : kMostMultiplier * central);
                });
   };
   if (count_ > 0) for_ranges(x.size(), range, kGrain);
@@ -110,7 +123,7 @@ void Barrier::snap(const Vector& curvature, Vector& x) const {
   for_bounds(*this, 0, x.size(), [&](std::size_t j, double bound, double sign, double multiplier) {
     const double slack = sign * (x[j] - bound);
     const bool nearer = slack <= 0.5 * (box_.high[j] - box_.low[j]);
-    if (nearer && (multiplier > curvature[j] * slack || slack < 4 * least_slack(bound)))
+    if (nearer && (multiplier > curvature[j] * slack || slack < kStuck * least_slack(bound)))
       x[j] = bound;
   });
 }

@@ -8,10 +8,13 @@ namespace {
 /// Whether A is nearly diagonal, and blind to many unknowns. The objective hardly depends on how
 /// those are filled in, so first-order steps stop early; and Newton's steps need one solve each.
 bool fills_holes(Problem& problem) {
+  constexpr double kManyBlind = 0.05, kNearlyDiagonal = 2;
+  const Vector& image = problem.weighted().noise_image();
+  if (double(std::count(image.begin(), image.end(), 0.0)) <= kManyBlind * double(image.size())) {
+    return false;
+  }
   const Vector& norms = problem.column_norms();
-  const auto blind = std::size_t(std::count(norms.begin(), norms.end(), 0.0));
-  return 20 * blind > norms.size() &&
-         problem.spectral_norm() < 2 * *std::max_element(norms.begin(), norms.end());
+  return problem.spectral_norm() < kNearlyDiagonal * *std::max_element(norms.begin(), norms.end());
 }
 
 }  // namespace
@@ -23,13 +26,16 @@ void ConvexStep::start(const Law& law, const Point& point) {
   // Below this size a Newton step costs little more than a round of first-order steps.
   constexpr std::size_t kLeastForSplitting = 2500;
   const Setup& setup = problem_.setup;
-  // The minimiser for the last law, if there was one, is not far off.
-  const double gap = route_ ? 0.03 : 1;
-  route_.reset();
+  // The relative gap of a minimiser whose penalty was half or twice as strong.
+  constexpr double kNeighbourGap = 0.03;
+  // First-order steps have one length for all rows of L, and slow down as their units spread.
+  constexpr double kMostUnitSpread = 30;
+  const double gap = warm_ ? kNeighbourGap : 1;
   on_newton_ = false;
   if (law.r == 1 && setup.transform->selects() && (setup.groups.trivial() || !setup.box.present)) {
     route_ = working_set_route(problem_, law, goal_, point);
   } else if (law.r == 1 && setup.overdetermined() && setup.n >= kLeastForSplitting &&
+             setup.group_units.max() <= kMostUnitSpread * setup.group_units.min() &&
              !fills_holes(problem_)) {
     route_ = splitting_route(problem_, law, goal_, point);
   } else {
@@ -43,9 +49,11 @@ StepReport ConvexStep::step(const Law& law, Point& point) {
   const Route::Report report = route_->advance(candidate_);
   StepReport result{report.inner_steps, report.optimality, true, report.exhausted && on_newton_};
 
-  const double objective = objective_(law, candidate_, candidate_.theta);
+  const double objective =
+      report.objective ? *report.objective : objective_(law, candidate_, candidate_.theta);
   const double size = std::abs(objective);
-  const double rounding = 2e-14 * size + 2e-15 * std::sqrt(size * problem_.data_energy());
+  const double rounding =
+      kSumRounding * size + kGradientRounding * std::sqrt(size * problem_.data_energy());
   const bool verified = on_newton_ && goal_.stationary && report.optimality <= goal_.tol;
   if (objective <= best_ + rounding) {
     best_ = objective;
@@ -64,14 +72,21 @@ StepReport ConvexStep::step(const Law& law, Point& point) {
   return result;
 }
 
-void ConvexStep::minimise(const Law& law, Point& point, const std::function<bool(double)>& enough) {
-  constexpr int kBudget = 60;
-  if (!route_ || !route_->retarget(law, goal_)) start(law, point);
+void ConvexStep::aim(const Law& law, const Goal& goal) {
+  goal_ = goal;
   best_ = kInfinity;
+  if (!route_ || route_->retarget(law, goal)) return;
+  route_.reset();
+  warm_ = true;
+}
+
+void ConvexStep::minimise(const Law& law, const Goal& goal, Point& point) {
+  // Three times what a cold start takes on the test problems.
+  constexpr int kBudget = 60;
+  aim(law, goal);
   for (int k = 0; k < kBudget; ++k) {
     const StepReport result = step(law, point);
     if (result.optimality <= goal_.tol || result.stalled) break;
-    if (enough && enough(result.optimality)) break;
   }
 }
 

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <functional>
 #include <memory>
 
 #include "convex/route.hpp"
@@ -15,9 +14,15 @@ class ConvexStep final : public XStep {
   ConvexStep(Problem& problem, const Goal& goal);
 
   StepReport step(const Law& law, Point& point) override;
-  /// For pilots: moves `point` towards the minimiser for `law`, which may differ from call to
-  /// call, within a modest budget. `enough` sees each optimality, and may end it sooner.
-  void minimise(const Law& law, Point& point, const std::function<bool(double)>& enough = nullptr);
+  /// Prepares for steps towards the minimiser of another law, from the last one.
+  void aim(const Law& law, const Goal& goal);
+  /// aim(), and steps until the goal is met or a modest budget is spent.
+  void minimise(const Law& law, const Goal& goal, Point& point);
+  const Goal& goal() const { return goal_; }
+  /// Spares later steps the work for Route::respond().
+  void drop_probe() { goal_.probe = nullptr; }
+  /// The route of the last step.
+  Route& route() { return *route_; }
 
  private:
   void start(const Law& law, const Point& point);
@@ -26,7 +31,7 @@ class ConvexStep final : public XStep {
   Objective objective_;
   Goal goal_;
   std::unique_ptr<Route> route_;
-  bool on_newton_ = false;
+  bool on_newton_ = false, warm_ = false;
   Point candidate_;
   double best_ = kInfinity;
 };

@@ -104,7 +104,8 @@ void DenseLasso::newton_on_support() {
       kernels.combine(s, 1, column, -earlier[first], earlier, column);
     }
     // What is left is mostly rounding: the next call starts from a fresh factor.
-    if (!(column[first] > 1e-7 * uncorrected)) break;
+    constexpr double kHalfTheDigits = 1e-7;
+    if (!(column[first] > kHalfTheDigits * uncorrected)) break;
     const double rest = 1 - length, pivot = column[first];
     kernels.combine(s, rest, direction_.data(), -rest * direction_[first] / pivot, column,
                     direction_.data());
@@ -116,6 +117,11 @@ void DenseLasso::newton_on_support() {
 }
 
 int DenseLasso::solve(double tol) {
+  // Measured nanoseconds of a sweep, for each column: by the size of the support, and fixed.
+  constexpr double kSweepPerEntry = 0.2, kSweepPerColumn = 20;
+  // Early sweeps shrink the support, so they get this part of a Newton step's cost first.
+  constexpr double kSweepsFirst = 0.15;
+  // The caller goes on after the limits. A check costs about a sweep.
   constexpr int kMaxSweeps = 2000, kMaxNewtonSteps = 30, kSweepsPerCheck = 3;
   const std::size_t k = x.size();
   position_.resize(k);
@@ -146,12 +152,13 @@ int DenseLasso::solve(double tol) {
       const double value = x[block.begin];
       if (value != 0 && value > block.low && value < block.high) support_.push_back(&block);
     }
-    const double sweep_cost = (0.2 * double(support_.size()) + 20) * double(k);
+    const double sweep_cost =
+        (kSweepPerEntry * double(support_.size()) + kSweepPerColumn) * double(k);
     const double remaining =
         rate < 1 ? kSweepsPerCheck * std::log(tol / worst) / std::log(rate) : double(kMaxSweeps);
     const double newton_cost = 2 * DenseFactor::cost(support_.size());
-    // Early sweeps shrink the support, which makes the Newton step cheaper.
-    if (remaining * sweep_cost < newton_cost || since_newton * sweep_cost < 0.15 * newton_cost) {
+    if (remaining * sweep_cost < newton_cost ||
+        since_newton * sweep_cost < kSweepsFirst * newton_cost) {
       continue;
     }
     newton_on_support();

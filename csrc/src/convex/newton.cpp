@@ -14,6 +14,34 @@
 namespace pyias::detail {
 namespace {
 
+// The path. Factors on μ after a step that was cut short, a whole one, and one that ended very near
+// the path, which is a decrement within kNearPath of the path's own gap. They gave the fewest steps
+// on signals, pictures and sparse problems together; half or twice each costs little more.
+constexpr double kSlowFall = 0.3, kUsualFall = 0.15, kFastFall = 0.04;
+constexpr double kOnPath = 3, kNearPath = 0.1;
+/// μ starts no lower than leaves this part of the gap that the goal, or the default one, allows.
+constexpr double kStartingGap = 0.1, kDefaultTol = 1e-3;
+/// Conjugate gradients go this far: loosely while μ hides their error, and then with the root of
+/// the decrement, which keeps convergence superlinear (Dembo, Eisenstat and Steihaug, 1982).
+constexpr double kLooseSolve = 0.05, kTightSolve = 1e-3, kNegligiblePathGap = 1e-3;
+/// Their budget doubles whenever it is spent. Such a solve may have seen little of the decrement.
+constexpr int kFirstBudget = 200, kLastBudget = 20000;
+constexpr double kUnseenDecrement = 100;
+/// The curvature stays above this part of the true one, so a step is at most ten times too long.
+constexpr double kLeastCurvature = 0.1;
+// The line search: Armijo's usual share of the decrease; then how often, and how far in decrements
+// and in objectives, a step may ascend. Halving gives way to quartering once two halves failed.
+constexpr double kArmijo = 1e-3, kShortestStep = 1e-7, kHalvedDownTo = 0.2;
+constexpr int kMostAscents = 3;
+constexpr double kAscentOfDecrement = 3, kAscentOfObjective = 0.3;
+/// A stall is so many steps without a tenth of progress: in the gap, or in the gradient.
+constexpr double kProgress = 0.9;
+constexpr int kMostIdleOnGap = 50, kMostIdleOnGradient = 15;
+// Rounding. One operation; what a sum of many keeps of a relative gap, and of a kink's smoothing;
+// the square of the first, for energies; and a floor for μ whose reciprocal is finite.
+constexpr double kEpsilon = 1e-15, kLeastGap = 1e-11, kLeastSmoothing = 1e-12;
+constexpr double kLeastEnergy = 1e-31, kLeastMu = 1e-200;
+
 /// A size that no entry of x needs to exceed by much.
 double plausible_size(Problem& problem, const Law& law, const Point& start) {
   const Vector& norms = problem.column_norms();
@@ -51,7 +79,9 @@ class Newton final : public Route {
 
     reference_ = gap_reference(problem, law, objective_(law, point_, point_.theta));
     const double terms = double(std::max<std::size_t>(1, law.size + barrier_.count()));
-    mu_ = std::max(std::max(gap, 0.1 * std::min(goal.tol, 1e-3)) * reference_ / terms, 1e-200);
+    mu_ =
+        std::max(std::max(gap, kStartingGap * std::min(goal.tol, kDefaultTol)) * reference_ / terms,
+                 kLeastMu);
     set_smoothing();
     problem.gradient(point_.ax, data_gradient_ = gradient_);
     if (barrier_.count() == 0) return;
@@ -64,13 +94,12 @@ class Newton final : public Route {
   Report advance(Point& candidate) override {
     const double objective = objective_(smoothed_, point_, point_.theta);
     linearise();
-    hessian_.prepare();
     combine(setup_.n, -1, gradient_.data(), 0, gradient_.data(), pull_.data());
-    const Hessian::Solved solved =
-        hessian_.solve(pull_, step_, {reduction_, 1e-31 * problem_.data_energy(), max_steps_});
+    const Hessian::Solved solved = hessian_.solve(
+        pull_, step_, {reduction_, kLeastEnergy * problem_.data_energy(), max_steps_});
     // A solve that was cut short says little about the distance left.
-    const double decrement = solved.energy * (solved.finished ? 1 : 100);
-    if (!solved.finished) max_steps_ = std::min(2 * max_steps_, 20000);
+    const double decrement = solved.energy * (solved.finished ? 1 : kUnseenDecrement);
+    if (!solved.finished) max_steps_ = std::min(2 * max_steps_, kLastBudget);
 
     const double length = search(objective, solved.energy, candidate);
     update_dual();
@@ -100,10 +129,18 @@ class Newton final : public Route {
     return report;
   }
 
- private:
-  /// Rounding hides a relative gap below this.
-  static constexpr double kLeastGap = 1e-11;
+  bool respond(const Vector& probe, Vector& out) override {
+    // What the data barely see counts in full towards df, but hardly in the residual of the solve.
+    constexpr double kReduction = 0.003;
+    if (!linearised_) linearise();
+    multiply(setup_.m, problem_.weights().data(), probe.data(), out.data());
+    problem_.adjoint(out, pull_);
+    hessian_.solve(pull_, step_, {kReduction, 0, max_steps_});
+    problem_.forward(step_, out);
+    return true;
+  }
 
+ private:
   static double resolved(double gap) { return gap > kLeastGap ? gap : 0; }
 
   /// Progress is a fall of the gap or, once rounding hides that, of the gradient.
@@ -111,27 +148,27 @@ class Newton final : public Route {
     const bool visible = gap > kLeastGap;
     double& record = visible ? least_gap_ : least_gradient_;
     const double measure = visible ? gap : optimality;
-    idle_ = measure < 0.9 * record ? 0 : idle_ + 1;
+    idle_ = measure < kProgress * record ? 0 : idle_ + 1;
     if (idle_ == 0) record = measure;
-    return idle_ > (visible ? 50 : 15);
+    return idle_ > (visible ? kMostIdleOnGap : kMostIdleOnGradient);
   }
 
   /// Lowers μ once the point is near the path, and sets how well the next step is solved for.
   void follow_path(double gap, double decrement, double length) {
     const double centred = mu_ * double(path_terms());
-    if (decrement <= 3 * centred || decrement < 1e-15 * reference_ || length == 0) {
-      mu_ *= length < 1 ? 0.3 : (decrement < 0.1 * centred ? 0.04 : 0.15);
-      mu_ = std::max(mu_, 1e-32 * reference_);
+    if (decrement <= kOnPath * centred || decrement < kEpsilon * reference_ || length == 0) {
+      mu_ *= length < 1 ? kSlowFall : (decrement < kNearPath * centred ? kFastFall : kUsualFall);
+      mu_ = std::max(mu_, kLeastEnergy / 10 * reference_);
       set_smoothing();
       debt_ = ascents_ = 0;
     }
-    reduction_ = path_gap() > 1e-3 * goal_.tol * reference_ && gap > goal_.tol
-                     ? 0.05
-                     : std::clamp(std::sqrt(decrement / reference_), 1e-3, 0.05);
+    reduction_ = path_gap() > kNegligiblePathGap * goal_.tol * reference_ && gap > goal_.tol
+                     ? kLooseSolve
+                     : std::clamp(std::sqrt(decrement / reference_), kTightSolve, kLooseSolve);
   }
 
   void set_smoothing() {
-    const double least = 1e-12 * reference_ / double(std::max<std::size_t>(1, law_.size));
+    const double least = kLeastSmoothing * reference_ / double(std::max<std::size_t>(1, law_.size));
     smoothing_ = law_.eta.min() > 0 ? mu_ : std::max(mu_, least);
     smoothed_.eta = Field::map([this](double eta) { return std::max(eta, smoothing_); }, law_.eta);
   }
@@ -165,14 +202,15 @@ class Newton final : public Route {
       const double kappa = 2 * y2 * inverse, rest = (core + (r - 1) * y2) * inverse;
       // Shrink p so that the curvature stays above a part of the true one.
       const double norm = std::sqrt(y2), strain = 2 * norm * inverse * theta * std::sqrt(p2);
-      const double limit = kappa + 0.9 * rest, shrink = strain > limit ? limit / strain : 1;
+      const double limit = kappa + (1 - kLeastCurvature) * rest,
+                   shrink = strain > limit ? limit / strain : 1;
       for (std::size_t i : members) {
         const double tilt = shrink * dual_[i] * norm * inverse, axis = norm > 0 ? y[i] / norm : 0;
         force_[i] = weight * y[i];
         if (setup_.groups.trivial()) {
-          hessian_.weights[i] = std::max(weight - 2 * axis * tilt, 0.1 * rest * weight);
+          hessian_.weights[i] = std::max(weight - 2 * axis * tilt, kLeastCurvature * rest * weight);
         } else {
-          hessian_.weights[i] = weight * (1 + 1e-14);
+          hessian_.weights[i] = weight * (1 + kSumRounding / 2);
           hessian_.axis[i] = axis;
           hessian_.tilt[i] = tilt;
         }
@@ -180,6 +218,8 @@ class Newton final : public Route {
     });
     add_pull(force_, data_gradient_, gradient_);
     barrier_.linearise(mu_, point_.x, gradient_, hessian_.shift);
+    hessian_.prepare();
+    linearised_ = true;
   }
 
   /// Backtracks on the barrier objective, leaving the new point in `trial`. Zero if none is lower.
@@ -187,13 +227,15 @@ class Newton final : public Route {
   /// overshoot, which the next step mends, and a short step would hold back all the others.
   double search(double objective, double decrement, Point& trial) {
     const double rounding =
-        1e-14 * (std::abs(objective) + std::sqrt(problem_.data_energy() * reference_));
-    for (double length = 1; length > 1e-7; length *= length > 0.2 ? 0.5 : 0.25) {
+        kSumRounding / 2 * (std::abs(objective) + std::sqrt(problem_.data_energy() * reference_));
+    for (double length = 1; length > kShortestStep; length *= length > kHalvedDownTo ? 0.5 : 0.25) {
       const double rise = barrier_.move(mu_, point_.x, length, step_, trial.x);
       problem_.refresh(trial);
       const double change = objective_(smoothed_, trial, trial.theta) - objective + rise;
-      const bool descends = change <= rounding - 1e-3 * length * decrement;
-      if (!descends && (ascents_ == 3 || !(change < std::min(3 * decrement, 0.3 * reference_))))
+      const bool descends = change <= rounding - kArmijo * length * decrement;
+      if (!descends &&
+          (ascents_ == kMostAscents ||
+           !(change < std::min(kAscentOfDecrement * decrement, kAscentOfObjective * reference_))))
         continue;
       debt_ = std::max(0.0, debt_ + change);
       ascents_ = descends ? (debt_ > 0 ? ascents_ : 0) : ascents_ + 1;
@@ -279,7 +321,7 @@ class Newton final : public Route {
       const double prior = pull_[j] * pull_[j] / curvature_[j];
       square += prior + double(setup_.n) * curvature_[j] * step_[j] * step_[j];
     }
-    return 1e-15 * std::sqrt(square);
+    return kEpsilon * std::sqrt(square);
   }
 
   Problem& problem_;
@@ -292,10 +334,11 @@ class Newton final : public Route {
   Point point_;
   /// `force_` is y/θ, and `curvature_` the squared column norms with no zero among them.
   Vector dual_, data_gradient_, gradient_, step_, pull_, force_, curvature_;
-  double mu_ = 0, smoothing_ = 0, reference_ = 0, reduction_ = 0.05, least_gap_ = kInfinity,
+  double mu_ = 0, smoothing_ = 0, reference_ = 0, reduction_ = kLooseSolve, least_gap_ = kInfinity,
          least_gradient_ = kInfinity;
   double debt_ = 0;
-  int ascents_ = 0, max_steps_ = 200, idle_ = 0;
+  bool linearised_ = false;
+  int ascents_ = 0, max_steps_ = kFirstBudget, idle_ = 0;
 };
 
 }  // namespace

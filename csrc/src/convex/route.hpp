@@ -4,15 +4,24 @@
 #include <algorithm>
 #include <cmath>
 #include <memory>
+#include <optional>
 
 #include "problem/objective.hpp"
 
 namespace pyias::detail {
 
+/// The error of a gradient entry, relative to ‖b‖ and its column's norm: some ten roundings.
+constexpr double kGradientRounding = 2e-15;
+
+/// The relative error of an objective, which is a sum of many terms: some hundred roundings.
+constexpr double kSumRounding = 2e-14;
+
 struct Goal {
   double tol;
   /// Whether the gradient must be small too, or only the gap in the objective.
   bool stationary;
+  /// If not null, a change of b that respond() will be asked about, in units of the noise level.
+  const Vector* probe = nullptr;
 };
 
 class Route {
@@ -25,15 +34,21 @@ class Route {
     bool exhausted = false;
     /// An estimate of the gap in the objective, relative to it, for whoever takes over.
     double gap = 1;
+    /// The candidate's objective, if the route has had to work it out.
+    std::optional<double> objective{};
   };
 
   virtual ~Route() = default;
   /// Does a bounded amount of work, and puts a feasible x with its ax and y in `candidate`.
   virtual Report advance(Point& candidate) = 0;
-  /// Carries on towards the minimiser of another law, if this route has state worth keeping.
+  /// Carries on with another law, and perhaps noise level, if this route has state worth keeping.
   virtual bool retarget(const Law&, const Goal&) { return false; }
   /// Estimates of the penalty's gradient p = y/θ, if the route has them.
   virtual Vector take_dual() { return {}; }
+  /// The degrees of freedom of the fit, if the route can count them.
+  virtual std::optional<double> freedom() const { return std::nullopt; }
+  /// Otherwise, the derivative of A x as b moves along `probe`. It may refuse all but the goal's.
+  virtual bool respond(const Vector& /*probe*/, Vector& /*out*/) { return false; }
 };
 
 /// For r = 1 and a selecting L: the Lasso, or group Lasso, on a growing set of columns.
@@ -50,15 +65,21 @@ std::unique_ptr<Route> newton_route(Problem& problem, const Law& law, const Goal
 
 /// What gaps are measured against: the objective above its least conceivable value.
 inline double gap_reference(const Problem& problem, const Law& law, double objective) {
+  // It stays above the error of that difference, and of a misfit that cancels to nothing.
+  constexpr double kOfLeast = 1e-12, kOfData = 1e-17, kNotZero = 1e-300;
   const double least = law.least_penalty();
-  return std::max(0.0, objective - least) + 1e-12 * std::abs(least) +
-         1e-17 * problem.data_energy() + 1e-300;
+  return std::max(0.0, objective - least) + kOfLeast * std::abs(least) +
+         kOfData * problem.data_energy() + kNotZero;
 }
 
 /// At a high signal-to-noise ratio the penalty dwarfs the misfit, and a gap that is small beside
 /// the objective can still exceed the noise. A goal on the gap alone is stricter by this factor.
 inline double strictness(const Problem& problem, double reference, double misfit) {
-  return std::clamp(reference / (5 * std::max(misfit, double(problem.setup.observed))), 1.0, 1e5);
+  // The objective of an ordinary picture is below five times its misfit. Beyond the cap, the
+  // default tol would ask for a gap that the barrier needs many more steps to resolve.
+  constexpr double kOrdinaryRatio = 5, kCap = 1e5;
+  const double noise = std::max(misfit, double(problem.setup.observed));
+  return std::clamp(reference / (kOrdinaryRatio * noise), 1.0, kCap);
 }
 
 }  // namespace pyias::detail

@@ -13,29 +13,47 @@
 namespace pyias::detail {
 namespace {
 
+/// A round's gap costs about two steps, a tenth of these.
+constexpr int kStepsInRound = 20;
+/// Ten times the rounds of a hard picture; Newton's method then takes over.
+constexpr int kMostRounds = 150;
+/// The method converges for factors below 2, and fastest near there.
+constexpr double kRelaxation = 1.8;
+/// The gap falls like 1/steps. For a finer tol, or a strictness above the next number, Newton's
+/// method is quicker, from the gap after that.
+constexpr double kFinestTol = 1e-4, kMostStrictness = 30, kHandoverGap = 1e-3;
+/// The cosine between the dual infeasibility and the way still to go, times that way over the
+/// recent movement. tests/test_convex.py holds the result against true duality gaps.
+constexpr double kInfeasibilityCost = 0.3;
+/// A twin's b is moved by this part of the noise: linear, and far above rounding.
+constexpr double kTwinShift = 0.05;
+
+/// `ahead` is the extrapolated x, and u = AᵀW r.
+struct Iterate {
+  Vector x, ahead, p, u;
+};
+
 class Splitting final : public Route {
  public:
   Splitting(Problem& problem, const Law& law, const Goal& goal, const Point& start)
       : problem_(problem),
         setup_(problem.setup),
         objective_(problem),
-        operator_norm_(std::sqrt(problem.spectral_norm())),
         transform_norm_(std::sqrt(setup_.transform_norm())),
-        x_(start.x),
-        ahead_(start.x),
-        anchor_(start.x),
+        now_{start.x, start.x, Vector(setup_.coefficients), Vector(setup_.n)},
         r_(setup_.m),
         image_(setup_.m),
-        p_(setup_.coefficients),
-        u_(setup_.n),
         normal_(setup_.n),
         pull_(setup_.n) {
-    set_law(law, goal);
     const double misfit = fit_roughly(start);
-    ahead_ = anchor_ = next_anchor_ = x_;
+    now_.ahead = now_.x;
+    set_law(law, goal);
     // Until x has moved, guess how far it is from the minimiser by its spread.
-    const Vector mean(setup_.n, std::accumulate(x_.begin(), x_.end(), 0.0) / double(setup_.n));
-    distance_ = 0.8 * std::sqrt(squared_distance(setup_.n, nullptr, x_.data(), mean.data()));
+    constexpr double kWayOverSpread = 0.8;
+    const Vector& x = now_.x;
+    const Vector mean(setup_.n, std::accumulate(x.begin(), x.end(), 0.0) / double(setup_.n));
+    distance_ =
+        kWayOverSpread * std::sqrt(squared_distance(setup_.n, nullptr, x.data(), mean.data()));
     // The final residual is about the noise, unless both this fit and the slope say it is less.
     const double m = double(setup_.observed),
                  balanced = slope_.max() * transform_norm_ / operator_norm_;
@@ -44,115 +62,163 @@ class Splitting final : public Route {
   }
 
   bool retarget(const Law& law, const Goal& goal) override {
-    const double ratio = law.slope()[0] / slope_[0];
-    combine(p_.size(), ratio, p_.data(), 0, p_.data(), p_.data());
+    if (law.r != 1) return false;
+    const double steeper = law.slope()[0] / slope_[0], quieter = level_ / problem_.level();
+    const auto carry = [&](Vector Iterate::* part, double factor) {
+      Vector &own = now_.*part, &other = twin_.*part;
+      // The twin's shift is a part of the noise, so its lead shrinks with the level.
+      const double lead = factor / quieter;
+      combine(other.size(), lead, other.data(), factor - lead, own.data(), other.data());
+      if (factor != 1) combine(own.size(), factor, own.data(), 0, own.data(), own.data());
+    };
+    carry(&Iterate::x, 1);
+    carry(&Iterate::ahead, 1);
+    carry(&Iterate::p, steeper);
+    carry(&Iterate::u, quieter * quieter);
+    residual_ *= quieter;
     set_law(law, goal);
+    balance();
     return true;
   }
 
   Report advance(Point& candidate) override {
-    constexpr int kSteps = 20, kMaxRounds = 150;
-    Report report{kSteps};
+    Report report{kStepsInRound};
     report.exhausted = !(distance_ > 0 && distance_ < kInfinity && transform_norm_ > 0);
-    // The last step is not relaxed, which leaves x and p feasible.
-    for (int k = 1; k <= kSteps && !report.exhausted; ++k) step(k < kSteps ? 1.8 : 1, candidate.y);
-    copy(setup_.n, x_.data(), candidate.x.data());
+    if (!report.exhausted) run_round(candidate.y);
+    copy(setup_.n, now_.x.data(), candidate.x.data());
     problem_.refresh(candidate);
     if (report.exhausted) return report;
 
     const double objective = objective_(law_, candidate, candidate.theta),
                  misfit = problem_.misfit(candidate.ax);
     const double reference = gap_reference(problem_, law_, objective);
+    report.objective = objective;
     report.gap = duality_gap(candidate, objective - 0.5 * misfit) / reference;
     report.optimality = report.gap * strictness(problem_, reference, misfit);
-    if (!std::isfinite(report.gap)) return {kSteps, 1, true, 1};
-    const bool newton_finishes = goal_.tol < kFinestTol || report.optimality > 30 * report.gap;
-    report.exhausted = ++rounds_ == kMaxRounds || (newton_finishes && report.gap < 1e-3);
+    if (!std::isfinite(report.gap)) return {kStepsInRound, 1, true, 1};
+    const bool newton_finishes =
+        goal_.tol < kFinestTol || report.optimality > kMostStrictness * report.gap;
+    report.exhausted = ++rounds_ == kMostRounds || (newton_finishes && report.gap < kHandoverGap);
     if (goal_.tol < kFinestTol) report.optimality = std::max(report.optimality, kFinestTol);
     adapt(misfit);
     return report;
   }
 
-  Vector take_dual() override { return std::move(p_); }
+  Vector take_dual() override { return std::move(now_.p); }
+
+  /// A twin has taken the very same steps on shifted data, so this is the derivative of the iterate
+  /// itself, converged or not.
+  bool respond(const Vector& probe, Vector& out) override {
+    if (&probe != goal_.probe) return false;
+    const double inverse = 1 / (kTwinShift * level_);
+    combine(setup_.n, inverse, twin_.x.data(), -inverse, now_.x.data(), pull_.data());
+    problem_.forward(pull_, out);
+    return true;
+  }
 
  private:
-  /// For a finer tolerance, or a very strict one, Newton's method finishes.
-  static constexpr double kFinestTol = 1e-4;
-
   void set_law(const Law& law, const Goal& goal) {
+    const bool same_data = level_ == problem_.level() && goal.probe == goal_.probe;
     law_ = law;
     goal_ = goal;
+    level_ = problem_.level();
+    operator_norm_ = std::sqrt(problem_.spectral_norm());
     slope_ = law.slope();
     theta0_ = law.theta0();
     rounds_ = anchor_due_ = 0;
-    anchor_ = next_anchor_ = x_;
+    anchor_ = next_anchor_ = now_.x;
+    if (!goal.probe) twin_ = {};
+    if (!goal.probe || same_data) return;
+    if (twin_.x.empty()) twin_ = now_;
+    combine(setup_.m, 1, problem_.b().data(), kTwinShift * level_, goal.probe->data(),
+            image_.data());
+    multiply(setup_.m, problem_.weights().data(), image_.data(), image_.data());
+    twin_projected_.resize(setup_.n);
+    problem_.adjoint(image_, twin_projected_);
   }
 
   /// A few steps of conjugate gradients on the data term alone. They remove the large, smooth part
   /// of the residual, about which the primal-dual steps would oscillate for long.
   double fit_roughly(const Point& start) {
+    // They end once they gain little, or come so near the noise that they would begin to fit it.
+    constexpr int kMostSteps = 10;
+    constexpr double kLittleGain = 0.1, kNearNoise = 2;
     const std::size_t n = setup_.n;
-    Vector &gradient = pull_, &direction = ahead_;
+    Vector &gradient = pull_, &direction = now_.ahead, &x = now_.x;
     problem_.gradient(start.ax, gradient);
     double misfit = problem_.misfit(start.ax), last = kInfinity;
-    for (int k = 0; k == 0 || (k < 10 && misfit > 2 * double(setup_.observed)); ++k) {
+    for (int k = 0; k < kMostSteps; ++k) {
       const double square = dot(n, gradient.data(), gradient.data());
       combine(n, square / last, direction.data(), -1, gradient.data(), direction.data());
       problem_.normal(direction, image_, normal_);
       const double curvature = dot(n, direction.data(), normal_.data());
       if (!(curvature > 0)) break;
       const double length = square / curvature, gained = length * square;
-      combine(n, 1, x_.data(), length, direction.data(), x_.data());
+      combine(n, 1, x.data(), length, direction.data(), x.data());
       combine(n, 1, gradient.data(), length, normal_.data(), gradient.data());
       misfit -= gained;
       last = square;
-      if (gained < 0.1 * misfit) break;
+      if (gained < kLittleGain * misfit || misfit <= kNearNoise * double(setup_.observed)) break;
     }
-    setup_.box.clip(x_);
+    setup_.box.clip(x);
+    // What the subtractions can resolve.
     return std::max(misfit, 1e-12 * problem_.data_energy());
   }
 
   /// The steps that minimise the method's error bound, ‖Δx‖²/τ + ‖Δr‖²/σ + ‖Δp‖²/s, under its
   /// condition τ (σ‖A‖² + s‖L‖²) ≤ 1.
   void balance() {
+    // The root mean square of p over its limit: between 0.58, if uniform, and 1.
+    constexpr double kDualShare = 0.7;
     double square = 0;
     for (double slope : slope_.values()) square += slope * slope;
     const double dual =
-        0.7 * std::sqrt(square * double(law_.size) / double(slope_.values().size()));
+        kDualShare * std::sqrt(square * double(law_.size) / double(slope_.values().size()));
     sigma_ = residual_ / (operator_norm_ * distance_);
     dual_step_ = dual / (transform_norm_ * distance_);
     tau_ = distance_ / (operator_norm_ * residual_ + transform_norm_ * dual);
   }
 
-  void step(double relax, Vector& y) {
-    const IterationKernels& kernels = iteration_kernels();
-    problem_.normal(ahead_, image_, normal_);
-    // r moves towards the residual at `ahead`; u = AᵀW r follows in the primal pass.
-    const double gain = relax * sigma_ / (1 + sigma_);
-    combine(setup_.m, 1 - gain, r_.data(), gain, image_.data(), r_.data());
-    data_share_ = (1 - gain) * data_share_ + gain;
-
-    setup_.transform->apply(ahead_.data(), y.data());
-    const DualStep dual{dual_step_, relax, slope_.view(), theta0_.view()};
-    if (setup_.groups.trivial()) {
-      threaded<kArithmeticGrain>(kernels.dual_step, p_.size(), dual, y.data(), p_.data());
-    } else {
-      step_groups(dual, y);
+  void run_round(Vector& y) {
+    // The last step is not relaxed, which leaves x and p feasible.
+    const auto relaxation = [](int k) { return k < kStepsInRound ? kRelaxation : 1; };
+    for (int k = 1; k <= kStepsInRound && goal_.probe; ++k) {
+      step(twin_, twin_projected_, relaxation(k), y);
     }
-    setup_.transform->apply_transpose(p_.data(), pull_.data());
-    threaded(kernels.primal_step, setup_.n,
-             PrimalStep{1 - gain, gain, tau_, relax, normal_.data(),
-                        problem_.projected_data().data(), pull_.data(), setup_.box.low.view(),
-                        setup_.box.high.view(), u_.data(), x_.data(), ahead_.data()});
+    for (int k = 1; k <= kStepsInRound; ++k) {
+      const double gain = step(now_, problem_.projected_data(), relaxation(k), y);
+      combine(setup_.m, 1 - gain, r_.data(), gain, image_.data(), r_.data());
+      data_share_ = (1 - gain) * data_share_ + gain;
+    }
   }
 
-  void step_groups(const DualStep& dual, Vector& y) {
-    combine(y.size(), 1, p_.data(), dual.step, y.data(), y.data());
-    setup_.groups.norms(p_, factors_);
+  /// Returns the share of the way by which r moves to the residual at `ahead`.
+  double step(Iterate& at, const Vector& projected, double relax, Vector& y) {
+    const IterationKernels& kernels = iteration_kernels();
+    const double gain = relax * sigma_ / (1 + sigma_);
+    problem_.normal(at.ahead, image_, normal_);
+    setup_.transform->apply(at.ahead.data(), y.data());
+    const DualStep dual{dual_step_, relax, slope_.view(), theta0_.view()};
+    if (setup_.groups.trivial()) {
+      threaded<kArithmeticGrain>(kernels.dual_step, at.p.size(), dual, y.data(), at.p.data());
+    } else {
+      step_groups(dual, y, at.p);
+    }
+    setup_.transform->apply_transpose(at.p.data(), pull_.data());
+    threaded(kernels.primal_step, setup_.n,
+             PrimalStep{1 - gain, gain, tau_, relax, normal_.data(), projected.data(), pull_.data(),
+                        setup_.box.low.view(), setup_.box.high.view(), at.u.data(), at.x.data(),
+                        at.ahead.data()});
+    return gain;
+  }
+
+  void step_groups(const DualStep& dual, Vector& y, Vector& p) {
+    combine(y.size(), 1, p.data(), dual.step, y.data(), y.data());
+    setup_.groups.norms(p, factors_);
     threaded<kArithmeticGrain>(iteration_kernels().dual_shrink, law_.size, dual,
                                setup_.groups.norms(y, norms_), factors_.data(), factors_.data());
     setup_.groups.for_each([&](std::size_t g, auto members) {
-      for (std::size_t i : members) p_[i] += dual.relax * (factors_[g] * y[i] - p_[i]);
+      for (std::size_t i : members) p[i] += dual.relax * (factors_[g] * y[i] - p[i]);
     });
   }
 
@@ -160,32 +226,37 @@ class Splitting final : public Route {
   /// estimated by the movement of x over the last third or more of the rounds.
   double duality_gap(const Point& candidate, double penalty) {
     const std::size_t m = setup_.m;
+    const Vector &x = now_.x, &p = now_.p, &u = now_.u;
     combine(m, 1, r_.data(), 1 - data_share_, problem_.b().data(), image_.data());
     const double data_gap =
         0.5 * squared_distance(m, problem_.weights().data(), image_.data(), candidate.ax.data());
     const double conjugate =
         threaded<kArithmeticGrain>(iteration_kernels().conjugate, law_.size, law_.eta.view(),
-                                   slope_.view(), setup_.groups.norms(p_, norms_));
+                                   slope_.view(), setup_.groups.norms(p, norms_));
     const double penalty_gap =
-        penalty - law_.least_penalty() + conjugate - dot(p_.size(), p_.data(), candidate.y.data());
+        penalty - law_.least_penalty() + conjugate - dot(p.size(), p.data(), candidate.y.data());
     const double infeasible = sum_ranges(setup_.n, [&](std::size_t j, std::size_t end) {
       double total = 0;
-      for (; j < end; ++j) total += std::pow(setup_.box.unblocked(j, x_[j], u_[j] + pull_[j]), 2);
+      for (; j < end; ++j) total += std::pow(setup_.box.unblocked(j, x[j], u[j] + pull_[j]), 2);
       return total;
     });
-    moved_ = std::sqrt(squared_distance(setup_.n, nullptr, x_.data(), anchor_.data()));
-    return data_gap + penalty_gap + 0.3 * std::sqrt(infeasible) * moved_;
+    moved_ = std::sqrt(squared_distance(setup_.n, nullptr, x.data(), anchor_.data()));
+    return data_gap + penalty_gap + kInfeasibilityCost * std::sqrt(infeasible) * moved_;
   }
 
   void adapt(double misfit) {
+    // Slow drift hides most of the way still to go, and too short a step costs more than too long.
+    // Both estimates move only part of the way, in logarithm, since they steer what they measure.
+    constexpr double kWayOverMovement = 5, kFastestShrinking = 0.4, kResidualPace = 0.2;
     if (rounds_ >= anchor_due_) {
       anchor_.swap(next_anchor_);
-      next_anchor_ = x_;
+      next_anchor_ = now_.x;
       anchor_due_ = 3 * rounds_ / 2 + 1;
     }
-    // Slow drift hides most of the way still to go, and too short a step costs more than too long.
-    if (moved_ > 0) distance_ *= std::max(0.4, std::sqrt(5 * moved_ / distance_));
-    if (misfit > 0) residual_ *= std::pow(std::sqrt(misfit) / residual_, 0.2);
+    if (moved_ > 0) {
+      distance_ *= std::max(kFastestShrinking, std::sqrt(kWayOverMovement * moved_ / distance_));
+    }
+    if (misfit > 0) residual_ *= std::pow(std::sqrt(misfit) / residual_, kResidualPace);
     balance();
   }
 
@@ -195,11 +266,12 @@ class Splitting final : public Route {
   Law law_;
   Goal goal_{};
   Field slope_, theta0_;
-  double operator_norm_, transform_norm_;
+  double level_ = 0, operator_norm_ = 0, transform_norm_;
   double distance_ = 0, moved_ = 0, residual_ = 0, tau_ = 0, sigma_ = 0, dual_step_ = 0,
          data_share_ = 0;
+  Iterate now_, twin_;
   /// The data term's dual variable is r_ − data_share_ · b, which saves a pass in every step.
-  Vector x_, ahead_, anchor_, next_anchor_, r_, image_, p_, u_, normal_, pull_, factors_, norms_;
+  Vector r_, image_, normal_, pull_, anchor_, next_anchor_, twin_projected_, factors_, norms_;
   int rounds_ = 0, anchor_due_ = 0;
 };
 

@@ -12,39 +12,70 @@
 namespace pyias::detail {
 namespace {
 
+// A round adds up to 0.6 of the columns in use or, at first, a sixth of the data, from 10 to 200;
+// at least a quarter of that; and otherwise those within a quarter of the worst violation. The Gram
+// matrix costs the square of the set, so weak claims wait. Tuned on the Lasso benchmark.
+constexpr std::size_t kGrowthInFifths = 3, kDataPerColumn = 6, kFewestAdded = 10, kMostAdded = 200;
+constexpr std::size_t kWeakClaim = 4;
+/// The set is solved to these parts of the goal, or of the worst violation if that is more: with
+/// every claim met, and while columns still wait.
+constexpr double kOfGoal = 0.3, kWhenComplete = 1e-3, kWhileWaiting = 0.03;
+/// Newton's method takes over: after so many rounds without a tenth of progress; with more claims
+/// than a hundred full sets; or once dense algebra costs as much as its thousand products, or 10
+/// ms.
+constexpr double kProgress = 0.9, kNewtonProducts = 1000, kAlwaysCheap = 1e7;
+constexpr int kMostSetbacks = 20, kFactorsInRound = 3;
+constexpr std::size_t kMostClaims = 200000;
+
 class WorkingSet final : public Route {
  public:
   WorkingSet(Problem& problem, const Law& law, const Goal& goal, const Point& start)
-      : problem_(problem),
-        setup_(problem.setup),
-        smooth_(law.eta.max() > 0),
-        tol_(smooth_ ? std::clamp(goal.tol, 1e-3, 1e-2) : goal.tol),
-        slope_(law.slope()),
-        x_(setup_.n),
-        ax_(setup_.m),
-        gradient_(setup_.n),
-        rounding_(2e-15 * std::sqrt(problem.data_energy())) {
-    const NullSpace& null = setup_.null_space();
-    unpenalised_ = null.indices;
-    const Vector& norms = problem.column_norms();
+      : problem_(problem), setup_(problem.setup), x_(setup_.n), ax_(setup_.m), gradient_(setup_.n) {
+    set_law(law, goal);
     for (std::size_t g = 0; g < law.size; ++g) {
       setup_.groups.visit(g, [&](std::size_t, auto members) {
         // Of a warm start, keep the support; a smooth law's background would fill the set.
         double square = 0;
         for (std::size_t i : members) square += start.y[i] * start.y[i];
         const bool kept = square * slope_[g] * slope_[g] > 1;
-        for (std::size_t i : members) {
-          const std::size_t j = setup_.unknown_of[i];
-          x_[j] = kept ? start.y[i] : 0;
-          strongest_ = std::max(strongest_, norms[j] / (slope_[g] * slope_[g]));
-        }
+        for (std::size_t i : members) x_[setup_.unknown_of[i]] = kept ? start.y[i] : 0;
       });
     }
     if (std::size_t(std::count(x_.begin(), x_.end(), 0.0)) + setup_.observed < setup_.n) {
       std::fill(x_.begin(), x_.end(), 0.0);
     }
     setup_.box.clip(x_);
-    survey(std::all_of(x_.begin(), x_.end(), [](double value) { return value == 0; }));
+    if (std::all_of(x_.begin(), x_.end(), [](double value) { return value == 0; })) {
+      combine(setup_.n, -1, problem.projected_data().data(), 0, x_.data(), gradient_.data());
+    } else {
+      take_gradient();
+    }
+    survey();
+  }
+
+  bool retarget(const Law& law, const Goal& goal) override {
+    if (law.r != 1) return false;
+    combine(setup_.n, problem_.gain() / gain_, gradient_.data(), 0, x_.data(), gradient_.data());
+    set_law(law, goal);
+    survey();
+    return true;
+  }
+
+  /// The count of the support (Zou, Hastie and Tibshirani, 2007). A group gives way less across its
+  /// direction than along it (Yuan and Lin, 2006).
+  std::optional<double> freedom() const override {
+    const Vector& norms = problem_.column_norms();
+    double total = 0;
+    std::vector<std::size_t> columns;
+    for (std::size_t b : chosen_) {
+      columns.clear();
+      const LassoBlock block = describe(b, columns);
+      double square = 0, curvature = 0;
+      for (std::size_t j : columns) square += x_[j] * x_[j], curvature += norms[j];
+      const double pull = std::sqrt(square) * curvature / double(block.size);
+      total += 1 + (pull > 0 ? double(block.size - 1) * pull / (pull + block.slope) : 0);
+    }
+    return total;
   }
 
   Report advance(Point& candidate) override {
@@ -58,9 +89,9 @@ class WorkingSet final : public Route {
     candidate.ax = ax_;
     setup_.transform->apply(x_.data(), candidate.y.data());
 
-    setbacks_ += worst_ > 0.9 * before;
+    setbacks_ += worst_ > kProgress * before;
     const bool done = worst_ <= tol_;
-    report.exhausted |= done || setbacks_ > 20;
+    report.exhausted |= done || setbacks_ > kMostSetbacks;
     report.optimality = smooth_ ? std::max(worst_, 1.0) : worst_;
     report.gap = done ? 0 : std::min(1.0, worst_);
     return report;
@@ -73,6 +104,26 @@ class WorkingSet final : public Route {
   }
 
  private:
+  void set_law(const Law& law, const Goal& goal) {
+    // Newton's method needs only the support, which a violation of a hundredth has long settled.
+    constexpr double kFinestStart = 1e-3, kCoarsestStart = 1e-2;
+    smooth_ = law.eta.max() > 0;
+    tol_ = smooth_ ? std::clamp(goal.tol, kFinestStart, kCoarsestStart) : goal.tol;
+    slope_ = law.slope();
+    gain_ = problem_.gain();
+    rounding_ = kGradientRounding * std::sqrt(problem_.data_energy());
+    strongest_ = setbacks_ = 0;
+    if (setup_.unpenalised.empty()) return;
+    const Vector& norms = problem_.column_norms();
+    for (std::size_t g = 0; g < law.size; ++g) {
+      setup_.groups.visit(g, [&](std::size_t, auto members) {
+        for (std::size_t i : members) {
+          strongest_ = std::max(strongest_, norms[setup_.unknown_of[i]] / (slope_[g] * slope_[g]));
+        }
+      });
+    }
+  }
+
   /// Blocks are the groups, and then each unpenalised unknown. Appends the block's unknowns.
   LassoBlock describe(std::size_t block, std::vector<std::size_t>& columns) const {
     const std::size_t begin = columns.size(), groups = setup_.groups.count();
@@ -81,7 +132,7 @@ class WorkingSet final : public Route {
         for (std::size_t i : members) columns.push_back(setup_.unknown_of[i]);
       });
     } else {
-      columns.push_back(unpenalised_[block - groups]);
+      columns.push_back(setup_.unpenalised[block - groups]);
     }
     const Vector& norms = problem_.column_norms();
     double square = 0;
@@ -98,16 +149,19 @@ class WorkingSet final : public Route {
             unit};
   }
 
-  /// Takes the gradient, and sorts the blocks into those in use and those that ask to be.
-  void survey(bool at_zero) {
+  void take_gradient() {
     const Vector& projected = problem_.projected_data();
-    if (!at_zero) problem_.normal(x_, ax_, gradient_);
-    combine(setup_.n, at_zero ? 0 : 1, gradient_.data(), -1, projected.data(), gradient_.data());
+    problem_.normal(x_, ax_, gradient_);
+    combine(setup_.n, 1, gradient_.data(), -1, projected.data(), gradient_.data());
+  }
+
+  /// Sorts the blocks into those in use and those that ask to be.
+  void survey() {
     chosen_.clear();
     waiting_.clear();
     worst_ = 0;
     const bool plain = setup_.identity() && setup_.groups.trivial() && !setup_.box.present;
-    for (std::size_t b = 0; b < setup_.groups.count() + unpenalised_.size(); ++b) {
+    for (std::size_t b = 0; b < setup_.groups.count() + setup_.unpenalised.size(); ++b) {
       if (plain && x_[b] == 0 && std::abs(gradient_[b]) <= slope_[b]) continue;
       columns_.clear();
       const LassoBlock block = describe(b, columns_);
@@ -135,13 +189,15 @@ class WorkingSet final : public Route {
   /// False if the set has outgrown dense algebra.
   bool choose_columns() {
     const std::size_t capacity = problem_.grams().capacity(), in_use = chosen_.size();
-    if (in_use > capacity || waiting_.size() > 200000) return false;
-    // The Gram matrix costs the square of the set, so weak claims wait for the next gradient.
+    if (in_use > capacity || waiting_.size() > kMostClaims) return false;
     const std::size_t most =
-        std::max<std::size_t>(3 * in_use / 5, std::clamp<std::size_t>(setup_.m / 6, 10, 200));
-    const std::size_t strong = std::count_if(waiting_.begin(), waiting_.end(),
-                                             [&](auto claim) { return -claim.first > worst_ / 4; });
-    const std::size_t added = std::min(waiting_.size(), std::clamp(strong, most / 4, most));
+        std::max<std::size_t>(kGrowthInFifths * in_use / 5,
+                              std::clamp(setup_.m / kDataPerColumn, kFewestAdded, kMostAdded));
+    const std::size_t strong = std::count_if(waiting_.begin(), waiting_.end(), [&](auto claim) {
+      return -claim.first > worst_ / kWeakClaim;
+    });
+    const std::size_t added =
+        std::min(waiting_.size(), std::clamp(strong, most / kWeakClaim, most));
     complete_ = added == waiting_.size();
     std::nth_element(waiting_.begin(), waiting_.begin() + added, waiting_.end());
     for (std::size_t i = 0; i < added; ++i) chosen_.push_back(waiting_[i].second);
@@ -151,30 +207,32 @@ class WorkingSet final : public Route {
     lasso_.blocks.clear();
     for (std::size_t b : chosen_) lasso_.blocks.push_back(describe(b, columns_));
     if (columns_.size() > capacity) return false;
-    const double cost = problem_.grams().cost(columns_) + 3 * DenseFactor::cost(in_use);
-    return cost < 1000 * iteration_cost(problem_) + 1e7;
+    const double cost =
+        problem_.grams().cost(columns_) + kFactorsInRound * DenseFactor::cost(in_use);
+    return cost < kNewtonProducts * iteration_cost(problem_) + kAlwaysCheap;
   }
 
   int solve_on_columns() {
     problem_.grams().extract(columns_, problem_.gain(), lasso_.gram);
     gather();
-    // While columns still wait, accuracy on these is wasted.
-    const int sweeps = lasso_.solve(std::max(0.3 * tol_, (complete_ ? 1e-3 : 0.03) * worst_));
+    const int sweeps = lasso_.solve(
+        std::max(kOfGoal * tol_, (complete_ ? kWhenComplete : kWhileWaiting) * worst_));
     for (std::size_t c = 0; c < columns_.size(); ++c) x_[columns_[c]] = lasso_.x[c];
-    survey(false);
+    take_gradient();
+    survey();
     return sweeps;
   }
 
   Problem& problem_;
   const Setup& setup_;
-  bool smooth_, complete_ = false;
-  double tol_;
+  bool smooth_ = false, complete_ = false;
+  double tol_ = 0, gain_ = 0;
   Field slope_;
   Vector x_, ax_, gradient_;
   /// `strongest_` is the largest squared ratio of a column's norm to its slope.
-  double rounding_, strongest_ = 0, worst_ = 0;
+  double rounding_ = 0, strongest_ = 0, worst_ = 0;
   int setbacks_ = 0;
-  std::vector<std::size_t> unpenalised_, chosen_, columns_;
+  std::vector<std::size_t> chosen_, columns_;
   std::vector<std::pair<double, std::size_t>> waiting_;
   DenseLasso lasso_;
 };

@@ -22,7 +22,7 @@ class DataTerm {
   Problem& problem;
 };
 
-/// The problem's own least squares.
-std::unique_ptr<DataTerm> gaussian_term(Problem& problem);
+/// The problem's own least squares. Its misfit is for noise of size `level`, the user's.
+std::unique_ptr<DataTerm> gaussian_term(Problem& problem, double level);
 
 }  // namespace pyias::detail

@@ -1,3 +1,5 @@
+#include <cmath>
+
 #include "data/data_term.hpp"
 
 namespace pyias::detail {
@@ -5,17 +7,22 @@ namespace {
 
 class Gaussian final : public DataTerm {
  public:
-  using DataTerm::DataTerm;
+  Gaussian(Problem& given, double level) : DataTerm(given), level_(level) {}
 
-  double value(const Point& point) const override { return 0.5 * misfit(point); }
-  double misfit(const Point& point) const override { return problem.misfit(point.ax); }
+  double value(const Point& point) const override { return 0.5 * problem.misfit(point.ax); }
+  double misfit(const Point& point) const override {
+    return problem.misfit(point.ax) * std::pow(problem.level() / level_, 2);
+  }
   bool refresh(Point&) override { return false; }
+
+ private:
+  double level_;
 };
 
 }  // namespace
 
-std::unique_ptr<DataTerm> gaussian_term(Problem& problem) {
-  return std::make_unique<Gaussian>(problem);
+std::unique_ptr<DataTerm> gaussian_term(Problem& problem, double level) {
+  return std::make_unique<Gaussian>(problem, level);
 }
 
 }  // namespace pyias::detail

@@ -33,12 +33,10 @@ NullFit::NullFit(Problem& problem) {
   }
 }
 
-void NullFit::deflate(Vector& squared_norms) const {
-  for (std::size_t j = 0; j < squared_norms.size(); ++j) {
-    double left = squared_norms[j];
-    for (const Direction& direction : basis_) left -= direction.normal[j] * direction.normal[j];
-    squared_norms[j] = left > 1e-12 * squared_norms[j] ? left : 0;
-  }
+double NullFit::explained(std::size_t i, std::size_t j) const {
+  double total = 0;
+  for (const Direction& direction : basis_) total += direction.normal[i] * direction.normal[j];
+  return total;
 }
 
 void NullFit::project(Vector& x, Vector& ax, Vector& normal) const {

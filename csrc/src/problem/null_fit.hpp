@@ -15,8 +15,10 @@ class NullFit {
   /// to all that the null space can explain, and keeps the three consistent.
   void project(Vector& x, Vector& ax, Vector& normal) const;
 
-  /// Takes from each squared column norm the part that the null space explains.
-  void deflate(Vector& squared_norms) const;
+  /// The part of (AᵀWA)[i, j] that the null space explains.
+  double explained(std::size_t i, std::size_t j) const;
+  /// What is left of a squared norm after that is rounding, if below this part of it.
+  static constexpr double kRounding = 1e-12;
   /// How many directions of the null space the data determine.
   std::size_t rank() const { return basis_.size(); }
 

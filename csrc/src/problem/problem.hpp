@@ -15,6 +15,7 @@ class Problem {
   Problem(const Setup& given, Vector data, double level);
 
   const LinearMap& map() const { return *weighted_->map; }
+  const WeightedMap& weighted() const { return *weighted_; }
   const Vector& b() const { return b_; }
   /// The diagonal of W.
   const Vector& weights() const { return weights_; }

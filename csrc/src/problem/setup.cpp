@@ -30,6 +30,20 @@ std::vector<double> decoupled(std::vector<double> covariance, Span<const std::ui
   return covariance;
 }
 
+void check_weights(const Options& options, std::size_t rows) {
+  const std::vector<double>& weights = options.weights;
+  if (!weights.empty() && !options.noise_cov.empty()) {
+    reject("both weights and noise_cov are given; put the weights into the covariance");
+  }
+  if (weights.size() > 1 && weights.size() != rows) {
+    reject("weights has ", weights.size(), " values; it needs 1, or ", rows, " (one a datum)");
+  }
+  for (std::size_t i = 0; i < weights.size(); ++i) {
+    if (weights[i] == 0 || (weights[i] >= 1e-100 && weights[i] <= 1e100)) continue;
+    reject("weights[", i, "] = ", weights[i], "; it must be 0, or from 1e-100 to 1e100");
+  }
+}
+
 }  // namespace
 
 Setup::Setup(const MapPtr& a, const MapPtr& given_dictionary, const Options& options,
@@ -64,6 +78,7 @@ Setup::Setup(const MapPtr& a, const MapPtr& given_dictionary, const Options& opt
     reject("bounds cannot be combined with a complex x, or one of several channels");
   }
   box = Box(options.low, options.high, n / frames, frames, transform->fixed());
+  if (whitener) unwhitened = repeat(map, frames, sparsity.channels);
   if (whitener) map = compose(whitener, map);
   weighted =
       std::make_shared<WeightedMap>(repeat(map, frames, sparsity.channels), std::move(row_weights));
@@ -95,6 +110,21 @@ void Setup::set_sparsity(const Sparsity& sparsity) {
   coefficients = checked_product(each, channels, "the vector of coefficients");
   require_working_memory(m, n, coefficients);
   groups = Groups(sparsity.groups, each, channels);
+  labelled = groups.count() < each;
+  // A quarter more, and a few for the boundary rows of a short signal.
+  overdetermined_ = 4 * transform->distinct_rows() > 5 * penalised + 8;
+  if (const std::vector<double> rows = transform->row_units(); !rows.empty()) {
+    std::vector<double> units(groups.count());
+    groups.for_each([&](std::size_t g, auto members) {
+      for (std::size_t i : members) units[g] = std::max(units[g], rows[i / channels]);
+    });
+    const double largest = *std::max_element(units.begin(), units.end());
+    std::replace(units.begin(), units.end(), 0.0, largest);
+    group_units = Field(std::move(units));
+  }
+  for (std::size_t j : skipped) {
+    for (std::size_t c = 0; c < channels; ++c) unpenalised.push_back(j * channels + c);
+  }
   if (!skipped.empty()) transform = skip_unknowns(transform, std::move(skipped));
   if (channels > 1) transform = per_channel(transform, channels);
 
@@ -105,7 +135,16 @@ void Setup::set_sparsity(const Sparsity& sparsity) {
   unknown_of.assign(chosen.begin(), chosen.end());
 }
 
-Vector Setup::synthesize(const Vector& unknowns) const {
+Vector Setup::in_given_units(const Vector& unknowns) const {
+  if (!from_standard) return unknowns;
+  Vector given(n);
+  from_standard->apply(unknowns.data(), given.data());
+  given_box.clip(given);
+  return given;
+}
+
+Vector Setup::synthesize(const Vector& standard) const {
+  Vector unknowns = in_given_units(standard);
   if (!dictionary) return unknowns;
   Vector by_frame(dictionary->rows()), x(by_frame.size());
   dictionary->apply(unknowns.data(), by_frame.data());
@@ -139,16 +178,20 @@ Vector Setup::set_noise(const Options& options) {
     }
   }
   if (!deviations.empty()) noise_level = deviations[0];
-  const Field deviation(deviations);
-  if (deviation.min() == deviation.max() && mask.empty()) return {};
+  check_weights(options, rows);
+  const Field deviation(deviations), weight(options.weights);
+  if (deviation.min() == deviation.max() && options.weights.empty() && mask.empty()) return {};
 
   Vector row_weights(m);
   for (std::size_t i = 0; i < m; ++i) {
-    const bool masked = !mask.empty() && mask[i];
-    row_weights[i] = masked ? 0 : std::pow(deviation[0] / deviation[i % rows], 2);
-    observed -= masked;
+    row_weights[i] = weight[i % rows] * std::pow(deviation[0] / deviation[i % rows], 2);
+    if (!mask.empty() && mask[i]) row_weights[i] = 0;
+    observed -= row_weights[i] == 0;
   }
-  if (observed == 0) reject("all ", m, " data in b are masked; at least one must be left");
+  if (observed == 0) {
+    reject("all ", m, " data in b are masked", options.weights.empty() ? "" : " or have no weight",
+           "; at least one must be left");
+  }
   return row_weights;
 }
 

@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "operators/blockwise.hpp"
 #include "problem/box.hpp"
 #include "problem/groups.hpp"
 #include "problem/weighted_map.hpp"
@@ -25,19 +26,30 @@ class Setup {
   /// A bound on ‖L‖².
   double transform_norm() const;
   const NullSpace& null_space() const;
+  /// The unknowns as the user knows them, before any standardisation.
+  Vector in_given_units(const Vector& unknowns) const;
   /// The x that the unknowns stand for.
   Vector synthesize(const Vector& unknowns) const;
   /// Whether L = I.
   bool identity() const { return transform->selects() && coefficients == n; }
-  /// Whether L has cycles: more coefficients than x has freedom, as on an image.
-  bool overdetermined() const { return 4 * coefficients > 5 * n + 8; }
+  /// Whether L has cycles: many more distinct rows than columns, as on an image.
+  bool overdetermined() const { return overdetermined_; }
 
   std::shared_ptr<const WeightedMap> weighted;
   /// Null unless given: the first and the last factor of the map.
   MapPtr dictionary, whitener;
+  /// With a whitener, the map without it.
+  MapPtr unwhitened;
+  /// Null unless the set-up is standardized(): the change to the user's unknowns, and back.
+  std::shared_ptr<const Blockwise> from_standard, to_standard;
   TransformPtr transform;
   Groups groups;
-  Box box;
+  /// The largest entry of L in the rows of each group.
+  Field group_units = 1;
+  /// Whether the user has formed groups, beyond those of the channels.
+  bool labelled = false;
+  /// The bounds on the unknowns and, if those are standardised, on the user's.
+  Box box, given_box;
   std::vector<std::uint8_t> mask;
   /// Zero if it has to be estimated.
   double noise_level = 0;
@@ -46,6 +58,7 @@ class Setup {
   std::size_t observed = 0;
   /// For a selecting L, the unknown that each coefficient is.
   std::vector<std::size_t> unknown_of;
+  std::vector<std::size_t> unpenalised;
 
  private:
   void set_sparsity(const Sparsity& sparsity);
@@ -53,6 +66,7 @@ class Setup {
   Vector set_noise(const Options& options);
 
   std::size_t frames_, channels_;
+  bool overdetermined_ = false;
   Lazy<double> transform_norm_;
   Lazy<NullSpace> null_space_;
 };

@@ -16,6 +16,34 @@ const Vector& WeightedMap::column_norms() const {
   });
 }
 
+const std::vector<std::uint8_t>& WeightedMap::live_rows() const {
+  return live_rows_.get([this] {
+    Vector x(map->cols()), image(map->rows());
+    Random random(5);
+    for (double& value : x) value = random.uniform();
+    map->apply(x.data(), image.data());
+    std::vector<std::uint8_t> live(image.size());
+    for (std::size_t i = 0; i < live.size(); ++i) {
+      live[i] = image[i] != 0 && (weights.empty() || weights[i] > 0);
+    }
+    return live;
+  });
+}
+
+const Vector& WeightedMap::noise_image() const {
+  return noise_image_.get([this] {
+    Vector noise(map->rows()), image(map->cols());
+    Random random(6);
+    for (std::size_t i = 0; i < noise.size(); ++i) {
+      // Signs alone would cancel exactly in some columns.
+      noise[i] =
+          random.sign() * std::sqrt(3 * (weights.empty() ? 1 : weights[i])) * random.uniform();
+    }
+    map->apply_transpose(noise.data(), image.data());
+    return image;
+  });
+}
+
 double WeightedMap::spectral_norm() const {
   return spectral_norm_.get([this] {
     // Power iteration from a positive start, which is close to the answer for most instruments.

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <cstdint>
+#include <vector>
+
 #include "operators/linear_map.hpp"
 #include "runtime/buffer.hpp"
 #include "runtime/lazy.hpp"
@@ -10,21 +13,28 @@ namespace pyias::detail {
 /// immutable, so solves can share it.
 class WeightedMap {
  public:
-  /// Empty weights are all ones.
-  WeightedMap(MapPtr given_map, Vector given_weights)
-      : map(std::move(given_map)), weights(std::move(given_weights)) {}
+  /// Empty weights are all ones. `known_norms`, unless empty, are the column_norms().
+  WeightedMap(MapPtr given_map, Vector given_weights, Vector known_norms = {})
+      : map(std::move(given_map)), weights(std::move(given_weights)) {
+    if (!known_norms.empty()) column_norms_.get([&] { return std::move(known_norms); });
+  }
 
   const double* weights_or_null() const { return weights.empty() ? nullptr : weights.data(); }
   /// The diagonal of AᵀWA.
   const Vector& column_norms() const;
   /// Just above the largest eigenvalue of AᵀWA.
   double spectral_norm() const;
+  /// A flag for each row that has a weight and is not zero.
+  const std::vector<std::uint8_t>& live_rows() const;
+  /// AᵀW^½ s for white noise s. Its squares are, on average, the column_norms().
+  const Vector& noise_image() const;
 
   const MapPtr map;
   const Vector weights;
 
  private:
-  Lazy<Vector> column_norms_;
+  Lazy<Vector> column_norms_, noise_image_;
+  Lazy<std::vector<std::uint8_t>> live_rows_;
   Lazy<double> spectral_norm_;
 };
 

@@ -9,6 +9,10 @@ namespace pyias::detail {
 template <class T>
 class Lazy {
  public:
+  Lazy() = default;
+  /// A copy starts afresh.
+  Lazy(const Lazy&) {}
+
   template <class Make>
   const T& get(const Make& make) const {
     const std::lock_guard<std::mutex> lock(mutex_);

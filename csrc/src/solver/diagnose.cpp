@@ -4,13 +4,11 @@
 #include <cmath>
 #include <iomanip>
 
-#include "automatic/automatic.hpp"
 #include "runtime/errors.hpp"
+#include "solver/patterns.hpp"
 
 namespace pyias::detail {
 namespace {
-
-constexpr const char* kConvexRemedy = "use the convex model, model=Gamma()";
 
 template <class... Parts>
 void warn(Result& result, Warning::Kind kind, const Parts&... parts) {
@@ -19,6 +17,66 @@ void warn(Result& result, Warning::Kind kind, const Parts&... parts) {
 
 /// Whether chance gives a χ²/dof this far from 1 less than once in 20,000, by Chernoff's bound.
 bool beyond_chance(double ratio, double dof) { return dof * (ratio - 1 - std::log(ratio)) > 20; }
+
+/// Warns if the size of the residual contradicts the noise level. `score` is the fit's own.
+void check_level(const Finished& fit, const Score& score, bool automatic, Result& result) {
+  // Factors on the level. An automatic fit follows the data, and its own bias can account for 1.4.
+  // A greedy model of the user's takes the level at its word. A scale of the user's may be meant to
+  // fit loosely.
+  constexpr double kFollowed = 1.6, kTakenAtItsWord = 1.25, kMeant = 5, kTooLarge = 2;
+  const Setup& setup = fit.problem.setup;
+  const bool stated = setup.noise_level > 0, greedy = !is_convex(result.model);
+  const bool by_default = fit.options.model.empty();
+  const double level = fit.choice.level, m = fit.criterion.free_count();
+  const double ratio = score.noise / level, dof = m * (1 - score.share);
+  const double chi = ratio * ratio * dof / std::max(1.0, fit.criterion.count());
+  const char* name = fit.options.noise_cov.empty() ? "noise_std" : "noise_cov";
+
+  const double allowed = !automatic ? kMeant : greedy && !by_default ? kTakenAtItsWord : kFollowed;
+  // What a crowded fit leaves over is no estimate of the noise.
+  const double seen = score.share > kCrowdedShare || !automatic ? std::sqrt(chi) : ratio;
+  if (seen > allowed && beyond_chance(seen * seen, dof)) {
+    const char* other = !automatic ? "; or lower the penalty, or leave the scale out"
+                        : greedy && !by_default
+                            ? "; if the unknown is not sparse, leave the model out"
+                            : "";
+    if (stated) {
+      return warn(
+          result, Warning::Kind::noise_level, "the fit has χ²/m = ", chi,
+          ", far above 1: the noise level (", name, ") is ", ratio,
+          " times too small, or the model does not explain the data. Leave the level out to "
+          "have it estimated",
+          other);
+    }
+    return warn(result, Warning::Kind::not_sparse, "the fit has χ²/m = ", chi,
+                " at the estimated noise level, so this model does not explain the data. Leave the "
+                "model out");
+  }
+  if (!stated) return;
+
+  // A fit that predicts less than this part of the data's size has found little of the signal.
+  constexpr double kPoorPrediction = 0.4;
+  const Score& chosen = fit.choice.score.value_or(score);
+  const double error = chosen.noise / std::sqrt(1 - chosen.share);
+  if (automatic && m >= 30 && m < double(setup.n) && score.share > kCrowdedShare &&
+      (greedy || (error > kPoorPrediction * fit.criterion.data_size() && error > kMeant * level))) {
+    return warn(result, Warning::Kind::not_sparse, "the fit, with χ²/m = ", chi, ", spends ",
+                std::lround(score.share * m), " values on ", m, " data: either the noise level (",
+                name, ") is too small, or the unknown is not sparse enough for so few data",
+                greedy ? ". Leave the model out" : ". Only more data or another sparsity can help");
+  }
+  // Only a fit that was free to follow the data tells that they are cleaner than stated.
+  const double clean =
+      automatic && score.share < kCrowdedShare ? ratio : fit.criterion.data_size() / level;
+  const bool noiseless = score.noise < 1e-5 * fit.criterion.data_size();
+  if (!noiseless && kTooLarge * clean < 1 && beyond_chance(clean * clean, dof)) {
+    warn(result, Warning::Kind::noise_level, "the fit has χ²/m = ", chi,
+         ", far below 1: the noise level (", name,
+         ") is too large. Leave it out to have it estimated");
+  }
+}
+
+}  // namespace
 
 void check_convergence(const Options& options, Result& result) {
   const double reached = result.history.empty() ? kInfinity : result.history.back().optimality;
@@ -32,67 +90,33 @@ void check_convergence(const Options& options, Result& result) {
        reached <= options.tol ? ", with the last stage unfinished" : "", "; raise max_iter or tol");
 }
 
-/// How many degrees of freedom the support takes from the data.
-double freedom_used(const Setup& setup, const Result& result) {
-  const double count = double(std::count(result.support.begin(), result.support.end(), 1));
-  // On an image only closed contours free a value.
-  const double share = count / double(std::max<std::size_t>(1, setup.coefficients));
-  return setup.overdetermined() ? double(setup.n) * share * share : count;
-}
-
-}  // namespace
-
-void diagnose(Problem& problem, const Options& options, const Point& point, Result& result) {
-  check_convergence(options, result);
+void diagnose(const Finished& fit, Result& result) {
+  check_convergence(fit.options, result);
   // The fit of a run that was cut short says nothing of the data.
-  const bool settled = result.converged || result.history.size() >= 200;
-  if (!settled || problem.data_energy() == 0) return;
+  constexpr std::size_t kLongRun = 200;
+  const bool settled = result.converged || result.history.size() >= kLongRun;
+  if (!settled || fit.criterion.data_size() == 0) return;
 
-  const Setup& setup = problem.setup;
-  const double m = double(setup.observed), misfit = problem.misfit(point.ax), chi = misfit / m;
-  const double used = freedom_used(setup, result), dof = std::max(1.0, m - used);
-  const Stage& last = result.model.back();
-  const bool greedy = (last.local ? last.local->r : last.model.r) < 1;
-  const bool given = setup.noise_level > 0;
-  const bool exact = std::holds_alternative<Exact>(options.inner);
-  // A scale of the user's, or early stopping, may be meant to fit loosely or closely.
-  const bool automatic = exact && (options.model.empty() || options.model[0].model.scale.empty());
-  const std::string level = options.noise_cov.empty() ? "noise_std" : "noise_cov";
-
-  double convex_chi = kInfinity;
-  for (const Record& record : result.history) {
-    if (greedy && record.stage == 0 && result.model.size() > 1) {
-      convex_chi = record.residual_norm * record.residual_norm / m;
-    }
+  const Options& options = fit.options;
+  const bool automatic = std::holds_alternative<Exact>(options.inner) && scale_is_open(options) &&
+                         options.strength == 1;
+  Score score = score_by_support(fit.problem.setup, fit.criterion, fit.point, result.support);
+  if (automatic && fit.choice.score && is_convex(result.model)) {
+    const double left = (1 - fit.choice.score->share) * fit.criterion.free_count();
+    score = fit.criterion.score(fit.point, fit.criterion.count() - left);
   }
-  const double worsening = chi / std::max(convex_chi, 1.0);
-  const double excess = automatic ? excess_misfit(problem, point) : chi;
-  const bool worse = exact && worsening > 1.25 && m * (worsening - 1) > 30;
-  const double allowed = automatic ? (greedy ? 1.5 : 2.5) : 25;
-  const bool too_loose = given && excess > allowed && beyond_chance(excess, m);
 
-  if (too_loose && !(worse && convex_chi < 2.5)) {
-    warn(result, Warning::Kind::noise_level, "the fit has χ²/m = ", chi,
-         ", far above 1: the noise level (", level,
-         ") is too small, or the model does not explain the data. Leave the level out to have it "
-         "estimated",
-         greedy ? concat("; if the unknown is not sparse, ", kConvexRemedy) : "");
-  } else if (worse) {
-    warn(result, Warning::Kind::not_sparse, "the greedy stage fits the data with χ²/m = ", chi,
-         ", the convex stage with ", convex_chi, ": the unknown is not sparse; ", kConvexRemedy);
-  } else if (automatic && m >= 30 && (m < double(setup.n) || !setup.transform->selects()) &&
-             used > (greedy ? 0.5 : 0.85) * m) {
-    warn(result, Warning::Kind::not_sparse, "the fit, with χ²/m = ", chi, ", spends ",
-         std::lround(used), " values on ", setup.observed, " data: either the noise level (", level,
-         ") is too small, or the unknown is not sparse",
-         greedy ? concat(": then ", kConvexRemedy) : "");
-  } else if (given && misfit > 1e-10 * problem.data_energy()) {
-    const double ratio = automatic && used < 0.5 * m ? misfit / dof : problem.data_energy() / m;
-    if (ratio > 0.25 || !beyond_chance(ratio, dof)) return;
-    warn(result, Warning::Kind::noise_level, "the fit has χ²/m = ", chi,
-         ", far below 1: the noise level (", level,
-         ") is too large, which hides weak features. Leave it out to have it estimated");
-  }
+  // The residual of another fit is worth reading only if it is of the size of the noise.
+  constexpr double kLeastOfNoise = 0.7, kMostOfNoise = 1.15;
+  const double ratio = score.noise / fit.choice.level;
+  const bool readable =
+      (automatic && fit.choice.score) || (ratio > kLeastOfNoise && ratio < kMostOfNoise);
+  const std::size_t known = result.warnings.size();
+  check_level(fit, score, automatic, result);
+  const auto pattern = readable ? find_pattern(fit, score) : std::nullopt;
+  if (!pattern) return;
+  if (result.warnings.size() == known) return warn(result, Warning::Kind::residuals, *pattern);
+  result.warnings.back().message = *pattern + ". Also, " + result.warnings.back().message;
 }
 
 }  // namespace pyias::detail

@@ -1,11 +1,23 @@
 #pragma once
 
-#include "problem/problem.hpp"
-#include "pyias/solver.hpp"
+#include "automatic/choice.hpp"
 
 namespace pyias::detail {
 
-/// Adds the warnings that a finished result deserves.
-void diagnose(Problem& problem, const Options& options, const Point& point, Result& result);
+/// A fit, with all that led to it.
+struct Finished {
+  Problem& problem;
+  const Criterion& criterion;
+  const Options& options;
+  const Run& run;
+  const Choice& choice;
+  const Point& point;
+};
+
+/// Warns if the run was cut short.
+void check_convergence(const Options& options, Result& result);
+
+/// Adds all the warnings that a result deserves.
+void diagnose(const Finished& fit, Result& result);
 
 }  // namespace pyias::detail

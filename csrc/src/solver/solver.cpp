@@ -5,13 +5,11 @@
 #include <cmath>
 #include <mutex>
 
-#include "automatic/automatic.hpp"
-#include "automatic/run_model.hpp"
 #include "posterior/gaussian.hpp"
 #include "runtime/errors.hpp"
 #include "runtime/interrupt.hpp"
 #include "runtime/memory.hpp"
-#include "solver/diagnose.hpp"
+#include "solver/session.hpp"
 #include "stages/plan.hpp"
 
 namespace pyias {
@@ -31,11 +29,28 @@ struct Scope {
   InterruptScope interrupt;
 };
 
+void check_strength(const Options& options) {
+  const auto check = [](const char* name, double value, double limit) {
+    if (value >= 1 / limit && value <= limit) return;
+    reject(name, " = ", value, "; it must be positive, from ", 1 / limit, " to ", limit);
+  };
+  check("strength", options.strength, 1e6);
+  if (options.model.empty()) return;
+  const Hypermodel& first = options.model[0].model;
+  check("the model's strength", first.strength, 1e6);
+  check("the model's noise_factor", first.noise_factor, 1e200);
+  if (!scale_is_open(options) && options.strength != 1 && options.strength != first.strength) {
+    reject("strength = ", options.strength,
+           " multiplies the automatic penalty, but the model has a scale; give one of them");
+  }
+}
+
 void check_options(const Options& options) {
   if (options.max_iter < 1) reject("max_iter = ", options.max_iter, "; it must be at least 1");
   if (!(options.tol >= 0 && options.tol < kInfinity)) {
     reject("tol = ", options.tol, "; it must be finite and at least 0");
   }
+  check_strength(options);
   if (options.threads < 0) reject("threads = ", options.threads, "; it cannot be negative");
   if (const auto* exact = std::get_if<Exact>(&options.inner)) {
     if (exact->tol > 0 && exact->tol < 1) return;
@@ -68,13 +83,6 @@ void check_start(const Setup& setup, const Run& run) {
   check_range("theta0", run.theta0, 0);
 }
 
-void store_point(const Setup& setup, const Point& point, Result& result) {
-  const Vector x = setup.synthesize(point.x);
-  result.x.assign(x.begin(), x.end());
-  result.coefficients.assign(point.y.begin(), point.y.end());
-  result.theta.assign(point.theta.begin(), point.theta.end());
-}
-
 }  // namespace
 
 struct Solver::Impl {
@@ -87,21 +95,21 @@ struct Solver::Impl {
     plain = make_setup({});
   }
 
-  std::shared_ptr<const Setup> make_setup(const Run& run) const {
+  std::shared_ptr<const Setups> make_setup(const Run& run) const {
     auto setup = std::make_shared<const Setup>(a, dictionary, options, run.mask, run.frames);
     // More frames make larger groups, so the model is checked against each set-up.
     plan_stages(options.model, *setup);
-    return setup;
+    return std::make_shared<const Setups>(std::move(setup));
   }
 
   /// A mask or several frames need their own set-up. The last is kept, as series repeat theirs.
-  std::shared_ptr<const Setup> setup_for(const Run& run) const {
+  std::shared_ptr<const Setups> setup_for(const Run& run) const {
     if (run.mask.empty() && run.frames == 1) return plain;
     {
       const std::lock_guard<std::mutex> lock(mutex);
-      if (special && special->m / plain->m == run.frames &&
-          std::equal(run.mask.begin(), run.mask.end(), special->mask.begin(),
-                     special->mask.end())) {
+      const Setup* last = special ? &special->get(false) : nullptr;
+      if (last && last->m / plain->get(false).m == run.frames &&
+          std::equal(run.mask.begin(), run.mask.end(), last->mask.begin(), last->mask.end())) {
         return special;
       }
     }
@@ -114,8 +122,11 @@ struct Solver::Impl {
   void deviations(const Result& result, int count, std::uint64_t seed, const Run& run,
                   const std::function<void(const Vector&)>& take) const {
     const Scope scope(options, run);
-    const auto setup = setup_for(run);
-    const double level = result.estimated_noise_std.value_or(setup->noise_level);
+    const auto setups = setup_for(run);
+    const Hypermodel first = result.model.empty() ? Hypermodel() : result.model[0].model;
+    const Setup* setup = &setups->get(first.standardized);
+    const double level =
+        result.estimated_noise_std.value_or(first.noise_factor * setup->noise_level);
     const std::size_t size = dictionary ? setup->dictionary->rows() : setup->n;
     if (result.theta.size() != setup->groups.count() || result.x.size() != size ||
         result.model.empty() || !(level > 0)) {
@@ -131,9 +142,9 @@ struct Solver::Impl {
 
   Options options;
   MapPtr a, dictionary;
-  std::shared_ptr<const Setup> plain;
+  std::shared_ptr<const Setups> plain;
   mutable std::mutex mutex;
-  mutable std::shared_ptr<const Setup> special;
+  mutable std::shared_ptr<const Setups> special;
 };
 
 Solver::Solver(OperatorPtr a, Options options)
@@ -143,18 +154,26 @@ Result Solver::solve(Span<const double> b, const Run& run) const {
   const Options& options = impl_->options;
   const Scope scope(options, run);
   const auto setup = impl_->setup_for(run);
-  check_start(*setup, run);
-  Vector data = prepare_data(*setup, b);
+  check_start(setup->get(false), run);
+  return Session(*setup, options, b, run).solve();
+}
 
-  std::optional<double> estimate;
-  if (setup->noise_level == 0) estimate = estimate_noise(*setup, data);
-  Problem problem(*setup, std::move(data), estimate.value_or(setup->noise_level));
-  Point point;
-  Result result = run_model(problem, options, run, point);
-  result.estimated_noise_std = estimate;
-  store_point(*setup, point, result);
-  diagnose(problem, options, point, result);
-  return result;
+std::vector<Result> Solver::path(Span<const double> b,
+                                 const std::vector<std::vector<double>>& scales,
+                                 const Run& run) const {
+  Options options = impl_->options;
+  const Scope scope(options, run);
+  const auto setup = impl_->setup_for(run);
+  check_start(setup->get(false), run);
+  if (options.model.empty()) options.model = single(gamma_model());
+  for (const std::vector<double>& scale : scales) {
+    if (scale.empty()) reject("one of the scales is empty; each needs 1 value, or one a variance");
+    Hypermodel& first = options.model[0].model;
+    first.scale = scale;
+    first.expected.reset();
+    plan_stages(options.model, setup->get(false));
+  }
+  return Session(*setup, options, b, run).path(scales);
 }
 
 std::vector<double> Solver::posterior_std(const Result& result, int samples, std::uint64_t seed,

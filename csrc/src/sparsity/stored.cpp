@@ -6,6 +6,7 @@
 #include "pyias/errors.hpp"
 #include "runtime/errors.hpp"
 #include "runtime/memory.hpp"
+#include "runtime/random.hpp"
 #include "sparsity/null_space.hpp"
 #include "sparsity/row_transform.hpp"
 
@@ -45,6 +46,32 @@ class StoredTransform final : public RowTransform {
   Span<const std::size_t> fixed() const override { return fixed_; }
   void apply(const double* x, double* y) const override { matrix_.multiply(x, y); }
   void apply_transpose(const double* y, double* x) const override { transposed_.multiply(y, x); }
+
+  std::vector<double> row_units() const override {
+    std::vector<double> units(matrix_.height());
+    for_each_row([&](const Row& row) {
+      for (std::size_t k = 0; k < row.size; ++k) {
+        units[row.index] = std::max(units[row.index], std::abs(row.values[k]));
+      }
+    });
+    const auto plain = [](double unit) { return unit == 0 || unit == 1; };
+    if (std::all_of(units.begin(), units.end(), plain)) units.clear();
+    return units;
+  }
+
+  std::size_t distinct_rows() const override {
+    std::vector<std::uint64_t> hashes;
+    for_each_row([&](const Row& row) {
+      std::uint64_t hash = 0;
+      for (std::size_t k = 0; k < row.size; ++k) {
+        const auto ratio = std::hash<float>()(float(row.values[k] / row.values[0]));
+        hash = Random(Random(hash + row.columns[k]).bits() + ratio).bits();
+      }
+      hashes.push_back(hash);
+    });
+    std::sort(hashes.begin(), hashes.end());
+    return std::size_t(std::unique(hashes.begin(), hashes.end()) - hashes.begin());
+  }
 
   void for_each_row(const std::function<void(const Row&)>& visit) const override {
     for (std::size_t i = 0; i < matrix_.height(); ++i) {

@@ -47,6 +47,10 @@ class Transform {
   virtual Span<const std::size_t> fixed() const { return {}; }
   /// Whether L is the identity, or some of its rows.
   virtual bool selects() const { return false; }
+  /// For an L of the user's own: the largest magnitude in each row, or none if all are 1; and how
+  /// many rows are neither zero nor a multiple of another.
+  virtual std::vector<double> row_units() const { return {}; }
+  virtual std::size_t distinct_rows() const { return coefficients(); }
 };
 
 using TransformPtr = std::shared_ptr<const Transform>;

@@ -4,7 +4,6 @@
 #include <optional>
 #include <stdexcept>
 
-#include "convex/convex_step.hpp"
 #include "runtime/errors.hpp"
 #include "stages/theta_rule.hpp"
 
@@ -17,12 +16,13 @@ constexpr double kHandoverTol = 1e-3;
 class Loop {
  public:
   Loop(DataTerm& data, const std::vector<StagePlan>& plans, const Options& options,
-       const Callback& callback, Fit& fit)
+       const Observer& observer, ConvexStep* warm, Fit& fit)
       : data_(data),
         problem_(data.problem),
         plans_(plans),
         options_(options),
-        callback_(callback),
+        observer_(observer),
+        warm_(warm),
         fit_(fit),
         point_(fit.point),
         previous_(point_.theta.size()) {}
@@ -63,15 +63,20 @@ class Loop {
       rule->update(point_);
       own_theta = rule->settled();
     }
-    std::unique_ptr<XStep> x_step;
+    std::unique_ptr<XStep> own_step;
+    XStep* x_step = nullptr;
+    if (index == 0 && warm_) {
+      warm_->aim(plan.law, {tol, last, warm_->goal().probe});
+      x_step = warm_;
+    }
 
     for (int done = 1; int(fit_.history.size()) < options_.max_iter; ++done) {
-      if (!x_step) x_step = make_x_step(plan, *rule, {tol, last});
+      if (!x_step) x_step = (own_step = make_x_step(plan, *rule, {tol, last})).get();
       const StepReport step = x_step->step(rule->law(), point_);
       previous_.swap(point_.theta);
       const Record record = make_record(index, step, rule->update(point_));
       fit_.history.push_back(record);
-      if (data_.refresh(point_)) x_step.reset();
+      if (data_.refresh(point_)) x_step = nullptr;
 
       const bool converged = x_step && !plan.iterations && (own_theta || step.decisive) &&
                              tol > 0 && record.optimality <= tol;
@@ -105,18 +110,21 @@ class Loop {
 
   /// True if the callback asks to stop.
   bool report(const Record& record) {
-    if (!callback_) return false;
+    if (observer_.progress) observer_.progress(&record);
+    if (!observer_.callback) return false;
     const Setup& setup = problem_.setup;
-    const Vector synthesized = setup.dictionary ? setup.synthesize(point_.x) : Vector();
-    return callback_({int(fit_.history.size()), record, setup.dictionary ? synthesized : point_.x,
-                      point_.theta});
+    const bool direct = !setup.dictionary && !setup.from_standard;
+    const Vector synthesized = direct ? Vector() : setup.synthesize(point_.x);
+    return observer_.callback(
+        {int(fit_.history.size()), record, direct ? point_.x : synthesized, point_.theta});
   }
 
   DataTerm& data_;
   Problem& problem_;
   const std::vector<StagePlan>& plans_;
   const Options& options_;
-  const Callback& callback_;
+  const Observer& observer_;
+  ConvexStep* warm_;
   Fit& fit_;
   Point& point_;
   Vector previous_;
@@ -124,11 +132,18 @@ class Loop {
 
 }  // namespace
 
+bool opens_by_any_route(const Model& model, const Options& options) {
+  const auto* exact = std::get_if<Exact>(&options.inner);
+  const Stage& first = model[0];
+  return exact && exact->accelerate && first.model.r >= 1 && !first.local && !first.iterations &&
+         (options.tol > 0 || model.size() > 1);
+}
+
 Fit run_stages(DataTerm& data, const std::vector<StagePlan>& plans, const Options& options,
-               const Callback& callback, Point start) {
+               const Observer& observer, Point start, ConvexStep* warm) {
   Fit fit{std::move(start), {}, StopReason::max_iter, ConvexityMap(plans.back().last_law())};
   fit.history.reserve(std::min(options.max_iter, 1000));
-  fit.stop_reason = Loop(data, plans, options, callback, fit).run();
+  fit.stop_reason = Loop(data, plans, options, observer, warm, fit).run();
   return fit;
 }
 

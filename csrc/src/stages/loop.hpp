@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "convex/convex_step.hpp"
 #include "data/data_term.hpp"
 #include "pyias/solver.hpp"
 #include "stages/convexity_map.hpp"
@@ -17,10 +18,18 @@ struct Fit {
   ConvexityMap convexity;
 };
 
-using Callback = std::function<bool(const Iteration&)>;
+/// Who watches a run: as in Run.
+struct Observer {
+  std::function<bool(const Iteration&)> callback;
+  std::function<void(const Record*)> progress;
+};
+
+/// Whether the first stage only has to reach a convex minimiser, from any start and by any route.
+bool opens_by_any_route(const Model& model, const Options& options);
 
 /// The IAS iteration: runs the stages from `start`, with the options' x step, tol and max_iter.
+/// If it opens by any route, `warm` may be the step that came to `start`, to carry on with.
 Fit run_stages(DataTerm& data, const std::vector<StagePlan>& plans, const Options& options,
-               const Callback& callback, Point start);
+               const Observer& observer, Point start, ConvexStep* warm = nullptr);
 
 }  // namespace pyias::detail

@@ -1,0 +1,140 @@
+#include "automatic/choice.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "automatic/preference.hpp"
+#include "automatic/scales.hpp"
+
+namespace pyias::detail {
+namespace {
+
+/// The law that a path follows for `model`, with the strength of the problem's level.
+Law path_law(Hypermodel model, Problem& problem) {
+  const Setup& setup = problem.setup;
+  // The Lasso is quicker than the rounded tip, predicts the same, and has an exact df.
+  if (model.r == 1 && setup.transform->selects()) model = gamma_model(0);
+  choose_eta(model, setup);
+  Law law = make_law(model, setup, "model");
+  law.scale = balanced_scale(problem);
+  return law;
+}
+
+/// Whether a convex model's path differs from that of the default gamma model.
+bool needs_own_path(const Hypermodel& model, const Setup& setup) {
+  return model.r != 1 || ((model.eta || model.beta) && !setup.transform->selects());
+}
+
+}  // namespace
+
+bool scale_is_open(const Options& options) {
+  const Model& model = options.model;
+  return model.empty() || (model[0].model.scale.empty() && !model[0].model.expected);
+}
+
+bool is_convex(const Model& model) {
+  return model.size() == 1 && !model[0].local && model[0].model.r >= 1;
+}
+
+Choice choose(Problem& problem, Criterion& criterion, const Options& options,
+              const std::function<void()>& after_fit) {
+  const Setup& setup = problem.setup;
+  const bool selects = setup.transform->selects(), stated = setup.noise_level > 0;
+  const bool open = scale_is_open(options), by_default = options.model.empty();
+  const bool convex = is_convex(options.model);
+  const bool own_path = open && convex && needs_own_path(options.model[0].model, setup);
+  // Zero is the answer for any choice if b is zero, and below this size its square is.
+  const bool has_data = criterion.data_size() > 1e-90;
+
+  Choice choice;
+  choice.model = by_default ? single(gamma_model()) : options.model;
+  choice.level = stated ? setup.noise_level : has_data ? criterion.data_size() : 1;
+  problem.set_level(choice.level);
+  Path::Trial best{choice.level, {}};
+  const auto open_path = [&](const Hypermodel& model, bool follow_noise) {
+    choice.path = std::make_unique<Path>(problem, criterion, path_law(model, problem), follow_noise,
+                                         after_fit);
+  };
+
+  // The estimate depends on nothing of the model but whether it is convex, so that the model of a
+  // result leads to the same level again.
+  if (has_data && (!stated || (open && !own_path && (by_default || convex || !selects)))) {
+    open_path(gamma_model(), true);
+    if (by_default || (!stated && !convex)) {
+      const double tol = by_default && stated && options.tol > 0 ? options.tol : Options().tol;
+      choice.greedy = preferred_greedy_fit(problem, criterion, *choice.path, tol);
+      choice.plainly_sparse = choice.greedy && choice.greedy->stands_clear();
+    }
+    if (!choice.greedy || (!by_default && !selects)) best = choice.path->search();
+    for (const auto& trial : choice.path->trials()) choice.evidence.push_back(trial.second);
+    if (!stated) choice.level = best.score.noise;
+    choice.score = best.score;
+  }
+  choice.working = choice.level;
+  if (choice.greedy) {
+    choice.score = choice.greedy->score;
+    if (!stated) choice.level = choice.greedy->score.noise;
+    choice.working = choice.greedy->level;
+    if (by_default) choice.model = choice.greedy->model;
+    // Early stopping may cycle for ever, so there the switch stays where the paper has it.
+    if (by_default && !std::holds_alternative<Exact>(options.inner)) {
+      choice.model = global_hybrid(gamma_model(), inverse_gamma_model());
+    }
+  }
+  Hypermodel& first = choice.model[0].model;
+  if (stated && !open) choice.working *= first.noise_factor;
+  first.noise_factor = stated && !open ? first.noise_factor : choice.working / choice.level;
+  if (open) first.strength = options.strength;
+  if (!is_convex(choice.model)) choice.working *= first.strength;
+  if (!open) return choice;
+
+  if (has_data && own_path) {
+    problem.set_level(choice.level);
+    open_path(first, false);
+    best = choice.path->search();
+    choice.score = best.score;
+  }
+  // The penalty's strength, in the units of b.
+  double strength = options.strength * best.strength;
+  if (selects && !is_convex(choice.model)) strength = choice.working;
+  if (choice.greedy && by_default) strength = options.strength * choice.greedy->opening;
+  const double path_level = problem.level();
+  problem.set_level(choice.working);
+  Field scale;
+  if (choice.path) {
+    scale = choice.path->scale(strength);
+  } else {
+    scale.assign_scaled(std::pow(choice.working / strength, 2), balanced_scale(problem));
+  }
+  if (!first.scale.empty()) {
+    // The trial's hybrid, at the level that the strength has moved it to.
+    for (double& value : choice.model[1].model.scale) value *= std::pow(options.strength, 2);
+  }
+  first.scale = scale.values();
+  first.standardized = setup.from_standard != nullptr;
+  if (is_convex(choice.model) && !first.eta && !first.beta) {
+    // The tip is as wide as on the path, or narrower.
+    choose_eta(first, setup);
+    if (stated) *first.eta *= std::min(1.0, std::pow(path_level / choice.level, 2));
+  }
+  return choice;
+}
+
+void complete(Model& model, Problem& problem) {
+  const Setup& setup = problem.setup;
+  const auto fill = [&](Hypermodel& each) {
+    choose_eta(each, setup);
+    if (!each.scale.empty()) return;
+    const Law law = make_law(each, setup, "model");
+    each.scale = each.expected
+                     ? expected_scale(problem, law, *each.expected).values()
+                     : law.matched_scale(make_law(model[0].model, setup, "model")).values();
+    each.expected.reset();
+  };
+  for (Stage& stage : model) {
+    fill(stage.model);
+    if (stage.local) fill(*stage.local);
+  }
+}
+
+}  // namespace pyias::detail

@@ -1,0 +1,39 @@
+// Everything that the options leave open, decided for one b.
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "automatic/greedy_fit.hpp"
+
+namespace pyias::detail {
+
+struct Choice {
+  /// With nothing left open.
+  Model model;
+  /// The noise level, stated or estimated, and the one at which the model is solved.
+  double level = 0, working = 0;
+  /// If trials were made: they, and the score of the one that was chosen.
+  std::unique_ptr<Path> path;
+  std::optional<Score> score;
+  /// The scores of the convex trials that estimated the noise.
+  std::vector<Score> evidence;
+  /// Whether a greedy trial found all of its support far above the noise, or none was made.
+  bool plainly_sparse = true;
+  /// The hybrid's trial, if that was chosen.
+  std::optional<GreedyFit> greedy;
+};
+
+/// Whether the options leave the first scale, or the whole model, to be chosen.
+bool scale_is_open(const Options& options);
+
+bool is_convex(const Model& model);
+
+/// Chooses the noise level and, if it is open, the first scale. `problem` is standardised.
+Choice choose(Problem& problem, Criterion& criterion, const Options& options,
+              const std::function<void()>& after_fit);
+
+/// Fills in what follows from the first scale, at the problem's present level.
+void complete(Model& model, Problem& problem);
+
+}  // namespace pyias::detail

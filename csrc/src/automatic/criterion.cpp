@@ -1,0 +1,155 @@
+#include "automatic/criterion.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "runtime/random.hpp"
+
+namespace pyias::detail {
+namespace {
+
+using std::size_t;
+
+/// Random signs find df to within √(2 df / probes). With this many entries in all, that moves the
+/// criterion by 1% at df = m/4; the same signs serve the whole path, so its minimum moves less.
+constexpr size_t kProbedEntries = 1000, kMostProbes = 4;
+/// Where noise grows with the signal, a fit spends its freedom on the noisiest data, and one sum
+/// over all would reward that to the point of interpolation. Eight bins by the fitted value mend
+/// it on photon-limited pictures. A bin needs some hundreds of data for its df.
+constexpr size_t kBins = 8, kLeastInBin = 256;
+/// On blurred and noisy pictures this costs 0.2 to 0.6 dB, however high the stated level is.
+constexpr double kMostBelieved = 1.5;
+/// The best fit of a picture sees up to a tenth less noise than there is: this factor in variance.
+constexpr double kUsualShortfall = 1.21;
+
+}  // namespace
+
+Criterion::Criterion(Problem& problem, size_t lag)
+    : problem_(problem), lag_(lag), counted_(problem.weighted().live_rows()) {
+  const size_t m = problem.setup.m;
+  const double* weights = problem.weighted().weights_or_null();
+  const Vector& b = problem.b();
+  roots_.resize(m);
+  size_t live = 0, zeros = 0;
+  for (size_t i = 0; i < m; ++i) {
+    if (!counted_[i]) continue;
+    roots_[i] = weights ? std::sqrt(weights[i]) : 1;
+    ++live;
+    zeros += b[i] == 0;
+    data_size_ += std::pow(roots_[i] * b[i], 2);
+  }
+  // Noise never gives an exact zero, so those say nothing of it. But where a sparse x leaves
+  // nearly all of b at zero, they are the evidence that there is none.
+  const bool noiseless = problem.setup.transform->selects() && 4 * zeros > 3 * live;
+  for (size_t i = 0; i < m && !noiseless; ++i) counted_[i] &= b[i] != 0;
+  count_ = double(noiseless ? live : live - zeros);
+  data_size_ = std::sqrt(data_size_ / std::max(count_, 1.0));
+
+  Random random(3);
+  probes_.resize(std::clamp<size_t>(kProbedEntries / size_t(count_ + 1), 1, kMostProbes));
+  for (Vector& probe : probes_) {
+    probe.resize(m);
+    for (size_t i = 0; i < m; ++i) probe[i] = counted_[i] ? random.sign() / roots_[i] : 0;
+  }
+}
+
+double Criterion::free_count() const {
+  return std::max(1.0, count_ - double(problem_.setup.null_space().size()));
+}
+
+double Criterion::least_noise() const {
+  // The Lasso's gradient resolves 1e-15 √m of b. Newton's method on differences resolves the root
+  // of that, as it goes by the objective.
+  return (problem_.setup.transform->selects() ? 1e-10 : 1e-7) * data_size_;
+}
+
+Score Criterion::score(const Point& point, Route& route) {
+  if (const auto freedom = route.freedom()) return score(point, *freedom);
+  const size_t m = roots_.size();
+  Vector leverage(m), response(m);
+  double answered = 0;
+  for (const Vector& probe : probes_) {
+    if (!route.respond(probe, response)) break;
+    for (size_t i = 0; i < m; ++i) leverage[i] += roots_[i] * roots_[i] * probe[i] * response[i];
+    ++answered;
+  }
+
+  std::vector<double> limits;
+  if (!problem_.setup.transform->selects() && count_ >= kBins * kLeastInBin) {
+    std::vector<double> sample;
+    Random random(7);
+    while (sample.size() < kBins * kLeastInBin / 2) {
+      const size_t i = random.bits() % m;
+      if (counted_[i]) sample.push_back(roots_[i] * point.ax[i]);
+    }
+    std::sort(sample.begin(), sample.end());
+    for (size_t k = 1; k < kBins; ++k) limits.push_back(sample[k * sample.size() / kBins]);
+  }
+  std::vector<Bin> bins(limits.size() + 1);
+  for (size_t i = 0; i < m; ++i) {
+    size_t k = 0;
+    for (double limit : limits) k += roots_[i] * point.ax[i] > limit;
+    bins[k].count += counted_[i];
+    bins[k].square += std::pow(roots_[i] * (problem_.b()[i] - point.ax[i]), 2);
+    bins[k].freedom += leverage[i] / answered;
+  }
+  return combine_bins(point, bins);
+}
+
+Score Criterion::score(const Point& point, double freedom, double search) const {
+  Bin all{count_, 0, freedom};
+  for (size_t i = 0; i < roots_.size(); ++i) {
+    all.square += std::pow(roots_[i] * (problem_.b()[i] - point.ax[i]), 2);
+  }
+  Score found = combine_bins(point, {all});
+  // To first order that is the same as more df, but it has no pole.
+  found.error *= std::exp(search / std::max(count_, 1.0));
+  return found;
+}
+
+Score Criterion::combine_bins(const Point& point, const std::vector<Bin>& bins) const {
+  const double m = std::max(count_, 1.0);
+  double misfit = 0, variance = 0, square_error = 0, left = 0;
+  for (const Bin& bin : bins) {
+    // At least one degree of freedom is left, and a bin of zeros alone has none to lose.
+    const double count = std::max(bin.count, 1.0);
+    const double kept = std::clamp(count - bin.freedom, 1.0, count) / count;
+    misfit += bin.square / m;
+    variance += bin.square / kept / m;
+    square_error += bin.square / (kept * kept) / m;
+    left += kept * bin.count;
+  }
+  left = std::max(left, 1.0);
+  Score found{0, std::sqrt(variance), std::max(0.0, 1 - left / free_count()),
+              serial_correlation(point, lag_), serial_correlation(point, 2 * lag_)};
+
+  // The error is the misfit plus an optimism, which is in proportion to the noise's variance. A
+  // stated level stands in for that, as in Mallows's Cp, as far as the residual allows: no lower
+  // than its white part, and no higher than would count each degree of freedom 1.5 times.
+  const double stated = problem_.setup.noise_level;
+  if (stated > 0 && variance > 0) {
+    const double white = 1 - std::max(0.0, found.correlation);
+    const double ratio = stated / variance * stated;
+    const double believed = ratio < 1 ? std::max(ratio, white)
+                                      : std::clamp(ratio / kUsualShortfall, 1.0, kMostBelieved);
+    square_error = misfit + believed * (square_error - misfit);
+  }
+  // Its own standard error, which grows as the fit nears interpolation, counts against it.
+  const double doubt = 1 / std::sqrt(2 * left) - 1 / std::sqrt(2 * free_count());
+  found.error = std::max(std::sqrt(square_error), least_noise()) * std::exp(doubt);
+  found.noise = std::max(found.noise, least_noise());
+  return found;
+}
+
+double Criterion::serial_correlation(const Point& point, size_t lag) const {
+  double product = 0, square = 0;
+  const auto residual = [&](size_t i) { return roots_[i] * (problem_.b()[i] - point.ax[i]); };
+  for (size_t i = lag; i < roots_.size(); ++i) {
+    if (!counted_[i] || !counted_[i - lag]) continue;
+    product += 2 * residual(i) * residual(i - lag);
+    square += residual(i) * residual(i) + residual(i - lag) * residual(i - lag);
+  }
+  return square > 0 ? product / square : 0;
+}
+
+}  // namespace pyias::detail

@@ -1,0 +1,69 @@
+// The one criterion behind every choice: how well a fit would predict new data, by generalised
+// cross-validation (Golub, Heath and Wahba, 1979). It needs no noise level.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "convex/route.hpp"
+
+namespace pyias::detail {
+
+/// Sizes are in the units of a datum of weight one.
+struct Score {
+  /// What the choices minimise: about noise / √(1 − share).
+  double error = kInfinity;
+  /// ‖r‖ / √(m − df), for a fit with df degrees of freedom.
+  double noise = 0;
+  /// df / m, both without the directions that have no penalty.
+  double share = 0;
+  /// The correlation of residuals that are one place apart, and two.
+  double correlation = 0, second_correlation = 0;
+};
+
+/// A fit that spends more of the data than this cannot tell noise from signal: what it calls noise
+/// is all that it could not predict.
+constexpr double kCrowdedShare = 0.5;
+
+class Criterion {
+ public:
+  /// Consecutive data are `lag` apart in b.
+  Criterion(Problem& problem, std::size_t lag);
+
+  /// How many data count: those that have a weight, a row that is not zero, and noise.
+  double count() const { return count_; }
+  /// Those, less one for each direction that has no penalty.
+  double free_count() const;
+  const std::vector<std::uint8_t>& counted() const { return counted_; }
+  /// The root of the weight of each row that has one and is not zero.
+  const Vector& roots() const { return roots_; }
+  /// The root mean square of b, and the least noise that is told from none.
+  double data_size() const { return data_size_; }
+  double least_noise() const;
+  /// The change of b whose effect a route has to follow.
+  const Vector& probe() const { return probes_[0]; }
+
+  /// For a convex fit, which `route` has just reached.
+  Score score(const Point& point, Route& route);
+  /// For a fit with `freedom` degrees of freedom, and the worth of `search` more in having picked
+  /// them from among others.
+  Score score(const Point& point, double freedom, double search = 0) const;
+
+ private:
+  /// Sums over data of about the same size.
+  struct Bin {
+    double count = 0, square = 0, freedom = 0;
+  };
+
+  double serial_correlation(const Point& point, std::size_t lag) const;
+  Score combine_bins(const Point& point, const std::vector<Bin>& bins) const;
+
+  Problem& problem_;
+  std::size_t lag_;
+  double count_ = 0, data_size_ = 0;
+  std::vector<std::uint8_t> counted_;
+  Vector roots_;
+  std::vector<Vector> probes_;
+};
+
+}  // namespace pyias::detail

@@ -1,0 +1,116 @@
+#include "automatic/greedy_fit.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "automatic/scales.hpp"
+#include "support/significance.hpp"
+
+namespace pyias::detail {
+namespace {
+
+/// Where the Lasso uses over a third of the data, its support cannot be trusted. Annealing then
+/// finds the true one more often; otherwise it only merges neighbours that are really there.
+constexpr double kNeedsAnnealing = 1.0 / 3;
+/// If the sizes of x ran on below the bar, they would crowd just above it too: by the usual power
+/// laws, over a third would be within twice the bar. Few are, where x is truly sparse.
+constexpr double kNearBar = 2, kFewNearBar = 0.15;
+/// By Stein's formula, a hard threshold costs the bar times the density of coefficients at it. That
+/// density is about twice its mean between one bar and two.
+constexpr double kThresholdFreedom = 2;
+/// Along a contour, noise can shift about one edge in three on its own: those at corners.
+constexpr double kFreeShareOfEdges = 0.3;
+
+/// For a selecting L, the share of the groups in the support that are near the bar.
+double share_near_bar(Problem& problem, const Point& point,
+                      const std::vector<std::uint8_t>& support) {
+  const Setup& setup = problem.setup;
+  const Vector& norms = problem.column_norms();
+  double kept = 0, near = 0;
+  for (std::size_t g = 0; g < setup.groups.count(); ++g) {
+    setup.groups.visit(g, [&](std::size_t, auto members) {
+      if (!support[*members.begin()]) return;
+      double square = 0;
+      for (std::size_t i : members) square += point.y[i] * point.y[i] * norms[setup.unknown_of[i]];
+      const double bar = greedy_bar(setup) + std::sqrt(double(members.size())) - 1;
+      ++kept;
+      near += std::sqrt(square) < kNearBar * bar;
+    });
+  }
+  return kept > 0 ? near / kept : 1;
+}
+
+/// The strength of the convex stage. It has to find the support, not to predict.
+double opening_strength(const Setup& setup, const Path::Trial& convex, double level) {
+  // A Lasso that predicts best with three quarters of the data is still gaining true columns.
+  constexpr double kUnfinished = 0.75;
+  if (setup.transform->selects()) {
+    return convex.score.share > kUnfinished ? std::min(level, convex.strength) : level;
+  }
+  // The best predictor splits a jump into several, which the greedy stage may keep. On blurred
+  // steps that stops at twice its strength, or at six times the first guess if that is more.
+  constexpr double kOverBest = 2, kOverGuess = 6;
+  return std::max(kOverBest * convex.strength, (setup.overdetermined() ? 1 : kOverGuess) * level);
+}
+
+/// The greedy stage is matched to a gamma model of the scale `matched`.
+Model default_hybrid(const Setup& setup, const Field& opening, const Field& matched, bool anneal) {
+  Hypermodel first = gamma_model({}, matched.values()), second = inverse_gamma_model();
+  choose_eta(first, setup);
+  choose_eta(second, setup);
+  second.scale =
+      make_law(second, setup, "model").matched_scale(make_law(first, setup, "model")).values();
+  first.scale = opening.values();
+  // The greedy stage needs only the Lasso's support, not its rounded tip.
+  if (setup.transform->selects()) first.eta = 0;
+  return anneal ? annealed_hybrid(first, second) : global_hybrid(first, second, std::nullopt);
+}
+
+}  // namespace
+
+bool GreedyFit::stands_clear() const { return doubtful <= kFewNearBar; }
+
+GreedyFit fit_greedy(Problem& problem, const Criterion& criterion, const Path& path,
+                     const Path::Trial& convex, double level, double tol) {
+  const Setup& setup = problem.setup;
+  const bool selects = setup.transform->selects();
+  const double m = criterion.free_count();
+  problem.set_level(level);
+  GreedyFit trial{{}, level, tol, opening_strength(setup, convex, level), path.point, {}, {}};
+  double used = m * convex.score.share;
+  if (selects && level != convex.strength) {
+    Path opener = path.branch();
+    opener.fit(trial.opening);
+    used = opener.step.route().freedom().value_or(m) - double(setup.unpenalised.size());
+    trial.start = std::move(opener.point);
+  }
+  const bool anneal = !setup.overdetermined() && m < double(setup.n) && used > kNeedsAnnealing * m;
+  trial.model = default_hybrid(setup, path.scale(trial.opening),
+                               path.scale(std::max(level, trial.opening)), anneal);
+  const std::vector<StagePlan> plans = plan_stages(trial.model, setup);
+  Objective{problem}(plans[0].law, trial.start, trial.start.theta);
+
+  Options options;
+  options.tol = tol;
+  const Observer observer{{}, [&](const Record*) { path.after_fit(); }};
+  trial.fit = run_stages(*gaussian_term(problem, level), plans, options, observer, trial.start);
+
+  const Point& point = trial.fit.point;
+  const std::vector<std::uint8_t> support = significant(problem, point);
+  if (selects) trial.doubtful = share_near_bar(problem, point, support);
+  if (setup.overdetermined()) trial.doubtful = kFreeShareOfEdges;
+  const double search = trial.doubtful * (selects ? kThresholdFreedom : kPlaceFreedom);
+  trial.score = score_by_support(setup, criterion, point, support, search);
+  return trial;
+}
+
+Score score_by_support(const Setup& setup, const Criterion& criterion, const Point& point,
+                       const std::vector<std::uint8_t>& support, double search) {
+  const double used = double(std::count(support.begin(), support.end(), 1));
+  const double share = used / double(std::max<std::size_t>(1, support.size()));
+  // On a picture only closed contours free a value.
+  const double freedom = setup.overdetermined() ? double(setup.n) * share * share : used;
+  return criterion.score(point, freedom + double(setup.null_space().size()), search * used);
+}
+
+}  // namespace pyias::detail

@@ -1,0 +1,39 @@
+// One trial of the default hybrid, and its score.
+#pragma once
+
+#include "automatic/path.hpp"
+#include "stages/loop.hpp"
+
+namespace pyias::detail {
+
+struct GreedyFit {
+  /// Whether nearly all of the support is far above the noise.
+  bool stands_clear() const;
+
+  /// Complete, for noise of size `level`.
+  Model model;
+  double level = 0, tol = 0;
+  /// The strength of its first stage, and that stage's start.
+  double opening = 0;
+  Point start;
+  Fit fit;
+  Score score;
+  /// The share of its support that the noise could have moved, added or removed.
+  double doubtful = 1;
+};
+
+/// Runs the hybrid to `tol` for noise of size `level`, from `path`, whose best trial so far is
+/// `convex`. It leaves the problem at that level.
+GreedyFit fit_greedy(Problem& problem, const Criterion& criterion, const Path& path,
+                     const Path::Trial& convex, double level, double tol);
+
+/// The score of any fit, with its degrees of freedom judged from its support. `search` is for each
+/// member of that, as in Criterion::score.
+Score score_by_support(const Setup& setup, const Criterion& criterion, const Point& point,
+                       const std::vector<std::uint8_t>& support, double search = 0);
+
+/// The place of a jump is one more degree of freedom. Without it, staircases would be preferred
+/// on smooth signals.
+constexpr double kPlaceFreedom = 1;
+
+}  // namespace pyias::detail

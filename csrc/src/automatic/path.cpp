@@ -1,0 +1,182 @@
+#include "automatic/path.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace pyias::detail {
+namespace {
+
+/// Beyond this share of the data, a fit leaves too few degrees of freedom to be judged by.
+constexpr double kMostShare = 0.9;
+/// A trial must gain this much χ², a twentieth of what one degree of freedom costs, to be better.
+constexpr double kLeastGain = 0.1;
+/// η is relative to the squared level. It matters only by factors of two and more.
+constexpr double kLevelSlack = 1.4;
+/// From the size of b to the least noise is 33 octaves, and a walk takes at least one a step.
+constexpr std::size_t kMostTrials = 48;
+
+/// The criterion is that of the iterate, so a trial needs only to be near its minimiser. At these
+/// tolerances the choices on the benchmark's problems are those of exact trials, to within 2% in
+/// error: a violation for the Lasso, and a gap otherwise.
+double trial_tol(const Setup& setup) {
+  constexpr double kLasso = 1e-2, kPicture = 2.5e-2, kSignal = 1e-3;
+  return setup.transform->selects() ? kLasso : setup.overdetermined() ? kPicture : kSignal;
+}
+
+}  // namespace
+
+Path::Path(Problem& problem, Criterion& criterion, Law unit, bool follow_noise,
+           std::function<void()> on_fit)
+    : point(problem.origin()),
+      step(problem, {}),
+      after_fit(std::move(on_fit)),
+      problem_(problem),
+      criterion_(criterion),
+      unit_(std::move(unit)),
+      start_(problem.level()),
+      level_(start_),
+      follow_noise_(follow_noise) {}
+
+Path Path::branch() const {
+  Law unit = unit_;
+  unit.scale = scale(problem_.level());
+  Path other(problem_, criterion_, std::move(unit), false, after_fit);
+  other.point = point;
+  return other;
+}
+
+Field Path::scale(double strength) const {
+  // The penalty is (y²/ϑ)^(p/2) with p = 2r/(r + 1), and its weight in the units of b is level².
+  // For p = 1 that weight goes with the strength; for any p, a strength equal to the level gives
+  // a scale in proportion to its square.
+  const double level = problem_.level();
+  Field scale;
+  scale.assign_scaled(std::pow(level / start_ * (level / strength), 2), unit_.scale);
+  return scale;
+}
+
+void Path::fit(double strength) {
+  Law law = unit_;
+  law.scale = scale(strength);
+  step.minimise(law, {trial_tol(problem_.setup), false, &criterion_.probe()}, point);
+  after_fit();
+}
+
+void Path::try_at(double octaves) {
+  problem_.set_level(level_);
+  fit(start_ * std::exp2(octaves));
+  const Place place = trials_.emplace(octaves, criterion_.score(point, step.route())).first;
+  const double gain = 1 + kLeastGain / (2 * criterion_.free_count());
+  if (trials_.size() == 1 || gain * place->second.error < best_->second.error) best_ = place;
+}
+
+bool Path::at_foot(double least_fall) const {
+  // A penalty that suits an eighth of the noise, and whose last step moved that by under 0.3%, has
+  // ceased to matter: bounds, or A alone, hold the fit.
+  constexpr double kFaint = 8, kUnmoved = 1.003;
+  const auto& [octaves, last] = *trials_.begin();
+  if (last.share > kMostShare || last.noise <= criterion_.least_noise()) return true;
+  if (trials_.size() == 1) return false;
+  const Score& before = std::next(trials_.begin())->second;
+  // At the top of a path the error does not fall either, because nothing has entered yet.
+  if (least_fall * last.noise < start_ && before.error < least_fall * last.error) return true;
+  return kFaint * start_ * std::exp2(octaves) < last.noise && before.noise < kUnmoved * last.noise;
+}
+
+bool Path::may_fall_again(const Score& last, int direction, int in_vain) const {
+  // Three octaves past the best, a penalty is far too weak. A stated level can be far too small.
+  constexpr int kMostDown = 3, kMostUp = 9;
+  if (direction > 0) return last.share > kCrowdedShare && in_vain < kMostUp;
+  // The Lasso's df is a count, so its criterion jumps about, by √(2 Δdf) in χ².
+  const Score& best = best_->second;
+  const double m = criterion_.free_count();
+  const double rise = 2 * m * (1 - last.share) * std::log(last.error / best.error);
+  const double chance = 2 * std::sqrt(2 * m * std::abs(last.share - best.share) + 1);
+  return problem_.setup.transform->selects() && in_vain <= kMostDown && rise <= chance;
+}
+
+void Path::walk(int direction, double least_fall) {
+  // In octaves. The Lasso's fits grow dearer with each one down. The others' do not, and their
+  // first guess can be far off, so they speed up.
+  constexpr double kFirstStride = 1.5, kSpeedUp = 1.25, kLongestStride = 4;
+  const bool selects = problem_.setup.transform->selects();
+  double stride = kFirstStride;
+  for (int in_vain = 0; trials_.size() < kMostTrials;) {
+    const Place end = direction < 0 ? trials_.begin() : std::prev(trials_.end());
+    const Score& last = end->second;
+    in_vain = end == best_ ? 0 : in_vain + 1;
+    if (direction < 0 && at_foot(least_fall)) return;
+    if (in_vain > 0 && !may_fall_again(last, direction, in_vain)) return;
+
+    double step_length = selects ? 1 : stride;
+    stride = std::min(kSpeedUp * stride, kLongestStride);
+    // A penalty that suits far more noise than is left, or far less, goes straight to that noise.
+    const double moved = direction * std::log2(last.noise / level_);
+    if (in_vain == 0 && follow_noise_ && moved > std::log2(kLevelSlack)) {
+      level_ = last.noise;
+      step_length = std::max(1.0, direction * (std::log2(level_ / start_) - end->first));
+      stride = kFirstStride;
+    }
+    try_at(end->first + direction * step_length);
+  }
+}
+
+void Path::narrow() {
+  // The criterion is nearly a parabola over this many octaves each way, which three strides span.
+  constexpr double kWidestGap = 2.35, kLongestStep = 1.5;
+  while (trials_.size() < kMostTrials && best_ != trials_.begin() &&
+         std::next(best_) != trials_.end()) {
+    const double below = std::prev(best_)->first - best_->first;
+    const double above = std::next(best_)->first - best_->first;
+    if (std::max(-below, above) <= kWidestGap) return;
+    const double gap = above > -below ? above : below;
+    try_at(best_->first + std::clamp(gap / 2, -kLongestStep, kLongestStep));
+  }
+}
+
+/// The minimum of the parabola through the best trial and its neighbours.
+double Path::vertex() const {
+  if (best_ == trials_.begin() || std::next(best_) == trials_.end()) return best_->first;
+  const auto slope = [&](Place other) {
+    return std::log(other->second.error / best_->second.error) / (other->first - best_->first);
+  };
+  const Place low = std::prev(best_), high = std::next(best_);
+  const double share = slope(low) / (slope(low) - slope(high));
+  if (!(share >= 0 && share <= 1)) return best_->first;
+  return (best_->first + low->first + share * (high->first - low->first)) / 2;
+}
+
+Path::Trial Path::approach(bool descend) {
+  // Once the error falls by less than this in an octave, the noise is known to about a tenth.
+  constexpr double kSteepFall = 1.3;
+  if (trials_.empty()) try_at(0);
+  if (descend) walk(-1, kSteepFall);
+  return {start_ * std::exp2(best_->first), best_->second};
+}
+
+Path::Trial Path::search() {
+  if (!found_) {
+    // A fit that takes in noise leaves neighbouring residuals with opposite signs.
+    const Score start = approach(false).score;
+    const bool overfits = start.correlation < 0 && kLevelSlack * start.noise > level_;
+    const int first = overfits && !problem_.setup.transform->selects() ? 1 : -1;
+    walk(first);
+    walk(-first);
+    narrow();
+
+    double octaves = vertex();
+    // A crowded fit cannot refute a stated level below the noise that it sees.
+    const Score& best = best_->second;
+    const double stated = problem_.setup.noise_level;
+    if (best.share > kCrowdedShare && stated > 0) {
+      octaves += std::min(0.0, std::log2(stated / best.noise));
+    }
+    // In steps of 9%, finer than matters, so that the trials' own errors seldom show in the result.
+    constexpr double kStepsInOctave = 8;
+    found_ = {start_ * std::exp2(std::round(kStepsInOctave * octaves) / kStepsInOctave), best};
+  }
+  problem_.set_level(level_);
+  return *found_;
+}
+
+}  // namespace pyias::detail

@@ -1,0 +1,71 @@
+#pragma once
+
+#include <functional>
+#include <map>
+
+#include "automatic/criterion.hpp"
+#include "convex/convex_step.hpp"
+
+namespace pyias::detail {
+
+/// Convex fits at any strength of one penalty, each started from the last.
+///
+/// A strength is the noise level that the penalty would suit by a rule of thumb, so it is in the
+/// units of b, and stands for the same fit whatever the problem's level.
+class Path {
+ public:
+  struct Trial {
+    double strength = 0;
+    Score score;
+  };
+
+  /// `unit` is the law whose strength is the problem's present level, where a search starts. With
+  /// `follow_noise` that level follows the estimates, since η is relative to it.
+  Path(Problem& problem, Criterion& criterion, Law unit, bool follow_noise,
+       std::function<void()> on_fit);
+  /// Another at the same point, with no trials.
+  Path branch() const;
+
+  /// The scale of a strength at the problem's present level.
+  Field scale(double strength) const;
+  /// Moves the point to that fit.
+  void fit(double strength);
+  /// Makes the first trial, if there is none, and more while they find far less noise.
+  Trial approach(bool descend);
+  /// The strength that minimises the criterion, with the score of the nearest trial.
+  Trial search();
+  /// By the base 2 logarithm of their strength over the first.
+  const std::map<double, Score>& trials() const { return trials_; }
+
+  /// The last fit, and the step that reached it.
+  Point point;
+  ConvexStep step;
+  /// Tells the user of progress.
+  const std::function<void()> after_fit;
+
+ private:
+  using Place = std::map<double, Score>::const_iterator;
+
+  void try_at(double octaves);
+  /// Adds trials at one end for as long as the minimum may lie beyond it, or only while each has
+  /// less error than the last by the factor `least_fall`.
+  void walk(int direction, double least_fall = 0);
+  bool at_foot(double least_fall) const;
+  /// Whether to go on from `last`, after `in_vain` trials that were not the best.
+  bool may_fall_again(const Score& last, int direction, int in_vain) const;
+  /// Adds trials until the best has near neighbours.
+  void narrow();
+  double vertex() const;
+
+  Problem& problem_;
+  Criterion& criterion_;
+  Law unit_;
+  /// The level of `unit_`, and the one that the trials are made at.
+  double start_, level_;
+  bool follow_noise_;
+  std::map<double, Score> trials_;
+  Place best_;
+  std::optional<Trial> found_;
+};
+
+}  // namespace pyias::detail

@@ -1,0 +1,133 @@
+#include "automatic/preference.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace pyias::detail {
+namespace {
+
+/// A level this far off moves the greedy law's bar by half a deviation, which is its margin.
+constexpr double kLevelSlack = 1.1;
+/// A round that does not settle the level changes it by a large factor, so few are ever needed.
+constexpr int kMostRounds = 6;
+
+/// On a picture a greedy stage costs many convex solves, and sharpens weak edges in wrong places.
+/// It is tried only if the edges are few, hold most of the variation, and stand apart from the
+/// noise. Cartoons pass, and gain up to tenfold. Photographs and scans, which lose, have over a
+/// fifth as many weak edges as strong ones.
+bool edges_are_strong(const Problem& problem, const Point& point, double noise) {
+  constexpr double kStrong = 4, kWeak = 2, kFewEdges = 0.25, kFewWeak = 0.18;
+  const Setup& setup = problem.setup;
+  const Vector& image = problem.weighted().noise_image();
+  const double sensitivity =
+      std::sqrt(squared_distance(setup.n, nullptr, image.data(), nullptr) / double(setup.n));
+  Vector storage;
+  const double* y = setup.groups.norms(point.y, storage);
+  double variation = 0, in_strong = 0, strong = 0, weak = 0;
+  for (std::size_t g = 0; g < setup.groups.count(); ++g) {
+    const double size = std::abs(y[g]) / setup.group_units[g] * sensitivity / noise;
+    variation += size;
+    in_strong += size > kStrong ? size : 0;
+    strong += size > kStrong;
+    weak += size > kWeak && size <= kStrong;
+  }
+  return 2 * in_strong > variation && strong < kFewEdges * double(setup.observed) &&
+         weak < kFewWeak * strong;
+}
+
+class Contest {
+ public:
+  Contest(Problem& problem, const Criterion& criterion, Path& path, double tol)
+      : problem_(problem),
+        setup_(problem.setup),
+        criterion_(criterion),
+        path_(path),
+        tol_(tol),
+        m_(criterion.free_count()),
+        stated_(setup_.noise_level) {}
+
+  /// Where x is plainly sparse, the rest of the path is dear and cannot do better.
+  bool won_early() {
+    // No greedy stage finds its way from a Lasso fit that all but interpolates.
+    constexpr double kHopelessShare = 0.97;
+    // Up to this support, a Lasso fit costs little more than its products with A.
+    constexpr double kDearSupport = 100;
+    if (!setup_.transform->selects()) return false;
+    const Path::Trial rough = path_.approach(stated_ == 0);
+    if (rough.score.share > kHopelessShare) return false;
+    stated_ > 0 ? settle(stated_, rough, 1) : settle(rough.score.noise, rough, kMostRounds);
+    // Coherent columns can hide weak signal from both fits. A stated level that is met rules that
+    // out; without one, a path that is still cheap is followed to its end.
+    const bool confirmed = stated_ > 0 || rough.score.share * m_ > kDearSupport;
+    return greedy && confirmed && agrees(greedy->score, greedy->level) && greedy->stands_clear() &&
+           greedy->score.error <= rough.score.error;
+  }
+
+  bool won() {
+    const Path::Trial convex = path_.search();
+    const double noise = convex.score.noise;
+    if (setup_.overdetermined() && !edges_are_strong(problem_, path_.point, noise)) return false;
+    const double level = stated_ > 0 && agrees(convex.score, stated_) ? stated_ : noise;
+    const bool tried =
+        greedy && greedy->level < kLevelSlack * level &&
+        (agrees(greedy->score, greedy->level) || level < kLevelSlack * greedy->level);
+    if (!tried) settle(level, convex, kMostRounds);
+    if (!greedy) return false;
+
+    // A crowded convex fit could not refute the stated level, so the greedy one has to meet it.
+    const Score& score = greedy->score;
+    if (stated_ > 0 && convex.score.share > kCrowdedShare && score.noise > stated_ &&
+        !agrees(score, stated_) && !greedy->stands_clear()) {
+      return false;
+    }
+    // m times the logarithms of the errors differ by chance with the deviation √(2 df). Where the
+    // convex df is only probed, a tie within one and a half of those goes to the simpler fit.
+    constexpr double kTie = 1.5;
+    const double chance = std::sqrt(2 * convex.score.share * m_) / m_;
+    const double allowed = setup_.transform->selects() ? 0 : kTie * greedy->doubtful * chance;
+    return score.error <= std::exp(allowed) * convex.score.error;
+  }
+
+  std::optional<GreedyFit> greedy;
+
+ private:
+  /// Whether the noise that a fit sees is `level`, as nearly as matters or as its data can tell.
+  bool agrees(const Score& score, double level) const {
+    const double chance = 2 / std::sqrt(2 * std::max(1.0, m_ * (1 - score.share)));
+    return std::abs(std::log(score.noise / level)) <= std::max(std::log(kLevelSlack), chance);
+  }
+
+  /// Fits at `level`, and then at the noise that each fit sees, until the two agree.
+  void settle(double level, const Path::Trial& convex, int rounds) {
+    for (int round = 0; round < rounds; ++round) {
+      GreedyFit trial = fit_greedy(problem_, criterion_, path_, convex, level, tol_);
+      const Score score = trial.score;
+      // With half as many coefficients as data, some support fits any b.
+      if (score.share > kCrowdedShare && m_ < double(setup_.n)) return;
+      greedy = std::move(trial);
+      if (agrees(score, level)) return;
+      // More noise than the convex fit's whole error is signal that the greedy one has left out.
+      double next = std::min(score.noise, convex.score.error);
+      if (stated_ > 0 && level != stated_ && agrees(score, stated_)) next = stated_;
+      if (score.noise > level && next <= level * kLevelSlack) return;
+      level = next;
+    }
+  }
+
+  Problem& problem_;
+  const Setup& setup_;
+  const Criterion& criterion_;
+  Path& path_;
+  double tol_, m_, stated_;
+};
+
+}  // namespace
+
+std::optional<GreedyFit> preferred_greedy_fit(Problem& problem, const Criterion& criterion,
+                                              Path& path, double tol) {
+  Contest contest(problem, criterion, path, tol);
+  if (contest.won_early() || contest.won()) return std::move(contest.greedy);
+  return std::nullopt;
+}
+
+}  // namespace pyias::detail

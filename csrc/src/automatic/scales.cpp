@@ -1,0 +1,145 @@
+#include "automatic/scales.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "problem/sensitivity.hpp"
+#include "runtime/errors.hpp"
+
+namespace pyias::detail {
+namespace {
+
+/// The sum of the squared column norms in each group, less what the null space explains.
+std::vector<double> group_sensitivities(Problem& problem) {
+  const Setup& setup = problem.setup;
+  const bool selects = setup.transform->selects();
+  // Exact where that takes at most four times the probes, which find a scale to 18%.
+  constexpr std::size_t kProbes = 64;
+  const std::size_t probes = setup.m <= 4 * kProbes ? setup.m : kProbes;
+  const Vector norms = selects ? column_sensitivities(problem, NullFit(problem))
+                               : coefficient_sensitivities(problem, probes);
+  std::vector<double> sums(setup.groups.count());
+  setup.groups.for_each([&](std::size_t g, auto members) {
+    for (std::size_t i : members) sums[g] += norms[selects ? setup.unknown_of[i] : i];
+  });
+  return sums;
+}
+
+/// numerator(g) / sensitivity. A group that the data do not see stays at zero whatever its scale.
+template <class Numerator>
+Field divide(std::vector<double> sensitivities, const Numerator& numerator) {
+  if (sensitivities.empty()) return 1;
+  const double largest = *std::max_element(sensitivities.begin(), sensitivities.end());
+  for (std::size_t g = 0; g < sensitivities.size(); ++g) {
+    // Any smaller, and the scale could leave its range.
+    const bool seen = sensitivities[g] > 1e-60 * largest;
+    sensitivities[g] = numerator(g) / (seen ? sensitivities[g] : largest > 0 ? largest : 1);
+  }
+  return Field(std::move(sensitivities));
+}
+
+/// Noise alone rarely gives any of `count` coefficients this many deviations (Donoho and
+/// Johnstone, 1994). Fewer than three count as three, which keeps it above 1.
+double universal_threshold(double count) { return std::sqrt(2 * std::log(std::max(3.0, count))); }
+
+Field universal_scale(Problem& problem) {
+  std::vector<double> sensitivities = group_sensitivities(problem);
+  const auto seen = std::count_if(sensitivities.begin(), sensitivities.end(),
+                                  [](double value) { return value > 0; });
+  // Noise alone rarely gives any of G groups of d a correlation above √(2 ln G) + √d − 1. The
+  // slope √(2/ϑ) is that times the root mean square column norm; for d = 1, C = 1 / ln G.
+  const double universal = universal_threshold(double(seen));
+  const Field constant =
+      Field::map([&](double d) { return 2 * d / std::pow(universal + std::sqrt(d) - 1, 2); },
+                 problem.setup.groups.sizes());
+  return divide(std::move(sensitivities), [&](std::size_t g) { return constant[g]; });
+}
+
+/// The typical pull of the noise on a coefficient whose row of L has entries up to 1.
+double noise_pull(Problem& problem) {
+  const Setup& setup = problem.setup;
+  // If its neighbours are free, a coefficient moves about one unknown.
+  Vector image = problem.weighted().noise_image();
+  for (std::size_t j : setup.unpenalised) image[j] = 0;
+  const double local = problem.gain() * squared_distance(setup.n, nullptr, image.data(), nullptr) /
+                       double(setup.n - setup.unpenalised.size());
+  // On blurred, noisy and projected pictures the best slope is 0.2 to 0.7 of that pull.
+  constexpr double kShareOnPictures = 0.4;
+  if (setup.overdetermined()) return kShareOnPictures * std::sqrt(local);
+  // Without cycles, it moves all as far as the next break: at most the whole signal.
+  const Vector whole = coefficient_sensitivities(problem, 1);
+  double global = 0;
+  for (std::size_t i = 0; i < whole.size(); ++i) {
+    const std::size_t g = i * setup.groups.count() / whole.size();
+    global += whole[i] * std::pow(setup.group_units[g], 2) / double(whole.size());
+  }
+  return std::sqrt(std::sqrt(local) * std::sqrt(global > 0 ? global : local));
+}
+
+}  // namespace
+
+Field balanced_scale(Problem& problem) {
+  const Setup& setup = problem.setup;
+  if (setup.transform->selects()) return universal_scale(problem);
+  const double pull = noise_pull(problem), slope = pull > 0 && pull < kInfinity ? pull : 1;
+  // The pull on a group grows with the root of its size. Mostly all have the same.
+  const double size =
+      double(setup.coefficients) / double(std::max<std::size_t>(1, setup.groups.count()));
+  return Field::map(
+      [&](double unit) { return 2 * std::pow(unit / slope, 2) / std::max(size, 1.0); },
+      setup.group_units);
+}
+
+double greedy_bar(const Setup& setup) {
+  // Half a deviation above the universal threshold makes a false coefficient ten times rarer. A
+  // picture's edges come in contours, whose length sets the bar.
+  constexpr double kMargin = 0.5;
+  return setup.overdetermined() ? 0 : universal_threshold(double(setup.groups.count())) + kMargin;
+}
+
+void choose_eta(Hypermodel& model, const Setup& setup) {
+  // The gamma model rounds the tip of |y| over a width of about η times the noise: too little to
+  // see. With cycles the ℓ1 minimiser is far from unique, and a wider tip picks a central one.
+  // Between 0 < r < 1, a narrow tip would hold each coefficient where it starts.
+  constexpr double kConvexEta = 1e-3, kPictureEta = 5e-3, kConcaveEta = 1e-2;
+  if (model.eta || model.beta) return;
+  if (model.r > 0) {
+    model.eta = model.r < 1 ? kConcaveEta : setup.overdetermined() ? kPictureEta : kConvexEta;
+    return;
+  }
+  // Under an inverse gamma law a coefficient survives if it exceeds √(8|η|) noise deviations. The
+  // law needs β > 0; a quarter keeps clear of that limit.
+  constexpr double kLeastBeta = 0.25;
+  const double d = setup.groups.sizes().min();
+  const double bar = setup.overdetermined() ? 0 : greedy_bar(setup) + std::sqrt(d) - 1;
+  const double eta = -std::max(bar * bar / 8, (d + 2) / 2 + kLeastBeta);
+  if (setup.groups.sizes().varies()) {
+    model.beta = (eta + (d + 2) / 2) / model.r;  // which raises the bar with the group's size
+  } else {
+    model.eta = eta;
+  }
+}
+
+Field expected_scale(Problem& problem, const Law& law, const ExpectedSupport& expected) {
+  // k groups of variance E θ = ϑ Γ(β + 1/r)/Γ(β) carry the power (SNR − 1) m of the signal.
+  const Setup& setup = problem.setup;
+  const double m = double(setup.observed), r = law.r;
+  const double power = expected.snr ? (*expected.snr - 1) * m
+                                    : std::max(problem.data_energy() - m, std::sqrt(2 * m));
+  const Field constant = Field::map(
+      [&](double eta, double d) {
+        const double beta = (eta + (d + 2) / 2) / r;
+        if (!(beta + 1 / r > 0)) {
+          reject("an expected support needs a model whose variances have a mean: beta = ", beta,
+                 " must exceed ", -1 / r);
+        }
+        int sign;
+        return power / expected.size *
+               std::exp(lgamma_r(beta, &sign) - lgamma_r(beta + 1 / r, &sign));
+      },
+      law.eta, setup.groups.sizes());
+  return divide(group_sensitivities(problem), [&](std::size_t g) { return constant[g]; });
+}
+
+}  // namespace pyias::detail

@@ -1,0 +1,22 @@
+// Rules of thumb for a hypermodel's parameters, at the problem's present level.
+#pragma once
+
+#include "hypermodel/law.hpp"
+#include "problem/problem.hpp"
+
+namespace pyias::detail {
+
+/// The ϑ at which an ℓ1 penalty balances the noise. Where L selects, it is the universal threshold
+/// and keeps noise out. Otherwise it is a first guess.
+Field balanced_scale(Problem& problem);
+
+/// ϑ by the paper's rule.
+Field expected_scale(Problem& problem, const Law& law, const ExpectedSupport& expected);
+
+/// Fills in η, or β, unless the model has one.
+void choose_eta(Hypermodel& model, const Setup& setup);
+
+/// How many noise deviations a single coefficient needs to survive the default greedy law.
+double greedy_bar(const Setup& setup);
+
+}  // namespace pyias::detail

@@ -1,0 +1,333 @@
+// Each test needs an effect that is large enough to harm a fit, and beyond chance at about 1 in
+// 2000, so that all of them together seldom cry wolf.
+#include "solver/patterns.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <iomanip>
+#include <numeric>
+
+#include "runtime/errors.hpp"
+
+namespace pyias::detail {
+namespace {
+
+using std::size_t;
+using Finding = std::optional<std::string>;
+
+/// Standard deviations that chance reaches once in 2000.
+constexpr double kChance = 3.3;
+/// With fewer data no test has any power.
+constexpr double kLeastData = 30;
+/// The residual of a fit that spends more of the data than this is mostly the penalty's pull.
+constexpr double kMostShare = 0.5;
+/// Order statistics are taken from a sample of at most this size.
+constexpr size_t kMostSampled = 4096;
+
+template <class... Parts>
+std::string say(const Parts&... parts) {
+  return concat(std::setprecision(2), parts...);
+}
+
+double quantile(std::vector<double> values, double share) {
+  if (values.empty()) return 0;
+  const auto place = values.begin() + std::ptrdiff_t(share * double(values.size() - 1));
+  std::nth_element(values.begin(), place, values.end());
+  return *place;
+}
+
+/// The deviation of Gaussian values, from the median of their sizes.
+double robust_deviation(const std::vector<double>& sizes) { return quantile(sizes, 0.5) / 0.6745; }
+
+class Residuals {
+ public:
+  Residuals(const Finished& fit, const Score& score)
+      : fit_(fit),
+        score_(score),
+        setup_(fit.problem.setup),
+        counted_(fit.criterion.counted()),
+        b_(fit.problem.b()),
+        fitted_(fit.point.ax),
+        count_(fit.criterion.count()),
+        shape_(fit.run.shape.begin(), fit.run.shape.end()),
+        e_(setup_.m) {
+    if (shape_.empty()) shape_ = {setup_.m / fit.run.frames};
+    channels_ = setup_.m / fit.run.frames;
+    for (size_t size : shape_) channels_ /= size;
+    // An odd stride, so that it meets every column of a picture and both parts of a number.
+    const size_t stride = (setup_.m / kMostSampled) | 1;
+    std::vector<double> sizes;
+    for (size_t i = 0; i < setup_.m; ++i) {
+      if (!counted_[i]) continue;
+      e_[i] = fit.criterion.roots()[i] * (b_[i] - fitted_[i]);
+      square_ += e_[i] * e_[i];
+      if (i % stride == 0) sample_.push_back(i), sizes.push_back(std::abs(e_[i]));
+    }
+    deviation_ = robust_deviation(sizes);
+  }
+
+  /// An operator that takes all beyond the frame for zero loses light there. True data do too.
+  Finding lost_light() const {
+    constexpr double kClearLoss = 0.9, kLeastLight = 5;
+    if (setup_.transform->selects() || setup_.whitener || channels_ > 1) return {};
+    Vector ones(setup_.n, 1.0), response(setup_.m);
+    for (size_t j : setup_.unpenalised) ones[j] = 0;
+    fit_.problem.forward(ones, response);
+    for (size_t axis = 0; axis < shape_.size(); ++axis) {
+      const size_t size = shape_[axis], depth = std::min<size_t>(size / 8, 8);
+      // The rim over a line further in, less 1: for the response, and for the data.
+      double losses = 0, kept = 0, sides = 0;
+      for (const bool far : {false, true}) {
+        if (depth < 2) continue;
+        const auto mean = [&](const Vector& values, size_t line) {
+          return line_mean(values, axis, far ? size - 1 - line : line);
+        };
+        const double loss = mean(response, 0) / mean(response, depth), light = mean(b_, depth);
+        const double flat = mean(response, depth) / mean(response, 2 * depth);
+        if (!(loss > 0 && loss < kClearLoss && std::abs(flat - 1) < 1 - kClearLoss)) continue;
+        const double lines = std::sqrt(count_ / double(size));
+        if (std::abs(light) * lines * (1 - loss) < kLeastLight * score_.noise) continue;
+        // A scene that brightens towards the frame could hide the loss, but not by just as much.
+        const double trend = std::abs(mean(b_, 2 * depth) / light - 1);
+        const double change = std::abs(mean(b_, 0) / light - 1);
+        ++sides;
+        losses += 1 - loss;
+        kept += std::max(change, trend);
+      }
+      if (sides > 0 && kept < losses / 3)
+        return boundary("the data do not fade at their edge as A says they must");
+    }
+    return {};
+  }
+
+  Finding rough_rim() const {
+    constexpr double kRatio = 4;
+    for (size_t axis = 0; axis < shape_.size() && shape_.size() > 1; ++axis) {
+      double count = 0, square = 0;
+      for (size_t line : {size_t{0}, shape_[axis] - 1}) {
+        for_line(axis, line, [&](size_t i) { count += 1, square += e_[i] * e_[i]; });
+      }
+      if (count < kLeastData || 4 * count > count_) continue;
+      const double ratio = square / count / ((square_ - square) / (count_ - count));
+      if (ratio > kRatio) {
+        return boundary(
+            say("the residuals are ", std::sqrt(ratio), " times as large at the edge of the data"));
+      }
+    }
+    return {};
+  }
+
+  /// Noisy values never tie, and rounded ones tie about as often at the next value.
+  Finding clipping() const {
+    constexpr double kLeastTies = 4, kLeastShare = 0.003;
+    for (const double sign : {1.0, -1.0}) {
+      double top = -kInfinity, next = -kInfinity, at_top = 0, at_next = 0;
+      for (size_t i = 0; i < b_.size(); ++i) {
+        const double value = sign * b_[i];
+        if (!counted_[i] || value < next) continue;
+        if (value > top) next = top, at_next = at_top, top = value, at_top = 0;
+        if (value < top && value > next) next = value, at_next = 0;
+        ++(value == top ? at_top : at_next);
+      }
+      // Counts and labels pile up at their ends, but they lie a noise deviation or more apart.
+      if (at_top < kLeastTies * (at_next + 0.5) || top - next > score_.noise * kChance / 2)
+        continue;
+      if (at_top < kLeastShare * count_) continue;
+      if (at_next > kLeastTies && top - next > score_.noise / 2) continue;
+      return concat(at_top, " data equal their ", sign > 0 ? "largest" : "least", " value, ",
+                    sign * top, ": they look clipped. Leave them out, with a masked array");
+    }
+    return {};
+  }
+
+  Finding growing_noise() const {
+    constexpr double kRatio = 1.6;
+    const auto level = [&](size_t i) { return fit_.criterion.roots()[i] * std::abs(fitted_[i]); };
+    std::vector<double> levels, dim, bright;
+    for (size_t i : sample_) levels.push_back(level(i));
+    // Below the noise, a fitted value is an echo of its own residual.
+    const double low = std::max(quantile(levels, 0.4), deviation_);
+    const double high = std::max(quantile(levels, 0.85), low);
+    for (size_t i : sample_) {
+      if (level(i) <= low) dim.push_back(std::abs(e_[i]));
+      if (level(i) > high) bright.push_back(std::abs(e_[i]));
+    }
+    // The logarithm of a median size has the deviation 1.17/√count.
+    const double chance =
+        kChance * 1.17 * std::sqrt(1 / double(dim.size()) + 1 / double(bright.size()));
+    const double ratio = robust_deviation(bright) / robust_deviation(dim);
+    if (!(std::log(ratio) > std::max(std::log(kRatio), chance) && ratio < kInfinity)) return {};
+    return say("the noise grows with the signal: it is ", ratio,
+               " times as large where the signal is strong. Pass weights=1 / variance");
+  }
+
+  Finding outliers() const {
+    // Beyond the largest of so many Gaussian values, with room for the error of the deviation.
+    const double bar =
+        (std::sqrt(2 * std::log(count_)) + 2) * (1 + 2 / std::sqrt(count_)) * deviation_;
+    // A fit of increments takes in a wild sample by two jumps, and leaves no residual.
+    const bool series = shape_.size() == 1 && !setup_.transform->selects() && fit_is_smooth();
+    double wild = 0, square = 0, largest = 0;
+    size_t where = 0;
+    for (size_t i = 0; i < e_.size(); ++i) {
+      double size = std::abs(e_[i]);
+      if (series && counted_[i] && i >= channels_ && i + channels_ < e_.size()) {
+        const double before = b_[i] - fitted_[i - channels_],
+                     after = b_[i] - fitted_[i + channels_];
+        const double lone = std::min(std::abs(before), std::abs(after)) * fit_.criterion.roots()[i];
+        if (before * after > 0) size = std::max(size, lone);
+      }
+      if (size > largest) largest = size, where = i;
+      if (size > bar) ++wild, square += size * size;
+    }
+    // They matter once they are a twentieth of the misfit.
+    if (!(20 * square > square_ && deviation_ > 0)) return {};
+    return concat(wild, wild > 1 ? " data look like outliers" : " datum looks like an outlier",
+                  ", up to ", std::lround(largest / deviation_),
+                  " noise deviations from the fit, at flat index ", where / channels_,
+                  ". Mask them, or pass weights= if the noise is uneven");
+  }
+
+  /// Long stretches of the residual share a sign, beyond what its short-range correlation explains.
+  Finding drift() const {
+    constexpr double kShareOfVariance = 0.1;
+    double between = 0, blocks = 0;
+    for_blocks([&](size_t begin, size_t end) {
+      double sum = 0, count = 0;
+      for (size_t i = begin; i < end; ++i) sum += e_[i], count += counted_[i];
+      if (count > 0) between += sum * sum / count, ++blocks;
+    });
+    const double share = between / square_;
+    const double rho = std::clamp((score_.correlation - share) / (1 - share), 0.0, 0.99);
+    const double expected = blocks / count_ * (1 + rho) / (1 - rho) * (1 - share);
+    if (share < kShareOfVariance || share < expected * (1 + 2 * kChance * std::sqrt(2 / blocks)))
+      return {};
+    return baseline("the residuals drift");
+  }
+
+  /// A x comes back to zero between sparse events, unless a crowd of weak ones is holding it up.
+  Finding raised_floor() const {
+    if (!setup_.transform->selects() || fit_.choice.plainly_sparse ||
+        score_.share * count_ < kLeastData) {
+      return {};
+    }
+    double raised = 0, blocks = 0;
+    for_blocks([&](size_t begin, size_t end) {
+      double low = kInfinity, high = -kInfinity;
+      for (size_t i = begin; i < end; ++i) {
+        const double value = fit_.criterion.roots()[i] * fitted_[i];
+        if (counted_[i]) low = std::min(low, value), high = std::max(high, value);
+      }
+      ++blocks;
+      raised += low < high && std::max(low, -high) > score_.noise;
+    });
+    if (!setup_.unpenalised.empty() || 4 * raised < blocks || count_ < blocks * kLeastData)
+      return {};
+    return baseline("many weak entries of x hold the fit away from zero");
+  }
+
+  Finding correlation() const {
+    // Noise with this correlation has 1.7 times the variance in a long sum that white noise has.
+    constexpr double kHarmful = 0.25;
+    if (score_.correlation < std::max(kHarmful, kChance / std::sqrt(count_))) return {};
+    return correlated(score_.correlation);
+  }
+
+  /// A fit of increments can take in correlated noise as signal. Then a much simpler fit, with each
+  /// residual foretold from its two neighbours, predicts better.
+  Finding absorbed_correlation() const {
+    constexpr double kSimple = 0.15, kLeast = 0.25, kMost = 0.97;
+    if (setup_.transform->selects() || setup_.overdetermined()) return {};
+    const Score& chosen = fit_.choice.score.value_or(score_);
+    const double own = chosen.noise / std::sqrt(1 - chosen.share);
+    for (const Score& trial : fit_.choice.evidence) {
+      const double rho = trial.correlation;
+      if (trial.share > kSimple || 2 * trial.share > chosen.share || rho < kLeast || rho > kMost)
+        continue;
+      const double left = 1 - 2 * rho * rho / (1 + trial.second_correlation);
+      if (trial.noise * std::sqrt(left / (1 - trial.share)) < own) return correlated(rho);
+    }
+    return {};
+  }
+
+ private:
+  static std::string boundary(const std::string& sign) {
+    return sign +
+           ": the boundary of A looks wrong. For a Convolution, use boundary=\"reflect\", or "
+           "mode=\"valid\" with a larger x";
+  }
+  static std::string baseline(const std::string& sign) {
+    return sign +
+           ": the data seem to lie on a drifting baseline. Add a few smooth columns to A, "
+           "and name them in unpenalized=";
+  }
+  static std::string correlated(double rho) {
+    return say("the noise looks correlated, by ", rho,
+               " from one datum to the next, and part of it is taken for signal. Pass noise_cov");
+  }
+
+  bool fit_is_smooth() const {
+    std::vector<double> steps;
+    for (size_t i : sample_) {
+      if (i < channels_) continue;
+      steps.push_back(fit_.criterion.roots()[i] * std::abs(fitted_[i] - fitted_[i - channels_]));
+    }
+    return quantile(steps, 0.75) < deviation_;
+  }
+
+  template <class Visit>
+  void for_blocks(const Visit& visit) const {
+    const size_t blocks = std::clamp<size_t>(size_t(count_ / kLeastData), 1, 16);
+    for (size_t k = 0; k < blocks; ++k) visit(k * e_.size() / blocks, (k + 1) * e_.size() / blocks);
+  }
+
+  /// Visits the data that count and whose index on `axis` is `line`.
+  template <class Visit>
+  void for_line(size_t axis, size_t line, const Visit& visit) const {
+    size_t inner = channels_;
+    for (size_t k = axis + 1; k < shape_.size(); ++k) inner *= shape_[k];
+    for (size_t first = line * inner; first < e_.size(); first += shape_[axis] * inner) {
+      for (size_t i = first; i < first + inner; ++i) {
+        if (counted_[i]) visit(i);
+      }
+    }
+  }
+
+  double line_mean(const Vector& values, size_t axis, size_t line) const {
+    double sum = 0, count = 0;
+    for_line(axis, line, [&](size_t i) { sum += values[i], ++count; });
+    return sum / count;
+  }
+
+  const Finished& fit_;
+  const Score& score_;
+  const Setup& setup_;
+  const std::vector<std::uint8_t>& counted_;
+  const Vector &b_, &fitted_;
+  double count_, square_ = 0, deviation_ = 0;
+  std::vector<size_t> shape_, sample_;
+  size_t channels_;
+  /// Weighted, and zero for data that do not count.
+  Vector e_;
+};
+
+}  // namespace
+
+Finding find_pattern(const Finished& fit, const Score& score) {
+  // Below this part of the data, a residual is the solver's and not the instrument's.
+  constexpr double kNoiseless = 1e-6;
+  const Criterion& criterion = fit.criterion;
+  if (criterion.count() < kLeastData || score.noise < kNoiseless * criterion.data_size()) return {};
+  const Residuals residuals(fit, score);
+  if (Finding found = residuals.lost_light()) return found;
+  // A cause comes before those that it also looks like.
+  for (auto test : {&Residuals::clipping, &Residuals::rough_rim, &Residuals::growing_noise,
+                    &Residuals::outliers, &Residuals::drift, &Residuals::raised_floor,
+                    &Residuals::correlation}) {
+    if (score.share > kMostShare) break;
+    if (Finding found = (residuals.*test)()) return found;
+  }
+  return residuals.absorbed_correlation();
+}
+
+}  // namespace pyias::detail

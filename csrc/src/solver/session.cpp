@@ -1,0 +1,194 @@
+#include "solver/session.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "problem/standardize.hpp"
+#include "runtime/errors.hpp"
+#include "solver/diagnose.hpp"
+#include "support/significance.hpp"
+
+namespace pyias::detail {
+namespace {
+
+/// The point that `run` asks to start from, with θ = ϑ wherever it says nothing.
+Point starting_point(Problem& problem, const Law& law, const Run& run) {
+  const Setup& setup = problem.setup;
+  Point point = problem.origin();
+  Vector norms;
+  // With no data to explain, zero is the minimiser.
+  const bool warm = !run.x0.empty() && problem.data_energy() > 0;
+  if (warm) {
+    std::copy(run.x0.begin(), run.x0.end(), point.x.begin());
+    if (setup.to_standard) setup.to_standard->apply(run.x0.data(), point.x.data());
+    setup.box.clip(point.x);
+    problem.refresh(point);
+    law.theta(setup.groups.norms(point.y, norms), point.theta.data());
+  }
+  const double* y = setup.groups.norms(point.y, norms);
+  for (std::size_t g = 0; g < law.size; ++g) {
+    if (!run.theta0.empty()) {
+      point.theta[g] = run.theta0[run.theta0.size() > 1 ? g : 0];
+    } else if (!warm || y[g] == 0) {
+      point.theta[g] = law.scale[g];
+    }
+  }
+  return point;
+}
+
+bool makes_choices(const Setups& setups, const Options& options) {
+  return scale_is_open(options) || setups.get(false).noise_level == 0;
+}
+
+/// How many interleaved values each datum has.
+std::size_t data_channels(const Setup& setup, const Run& run) {
+  const std::size_t rows = setup.m / run.frames;
+  std::size_t data = 1;
+  for (std::size_t size : run.shape) data = checked_product(data, size, "the shape of b");
+  if (data == 0 || rows % data != 0) {
+    reject("the shape of b has ", data, " entries; that must divide its ", rows, " values");
+  }
+  return run.shape.empty() ? 1 : rows / data;
+}
+
+}  // namespace
+
+const Setup& Setups::get(bool standard) const {
+  return standard ? *standard_.get([this] { return standardized(given_); }) : *given_;
+}
+
+Session::Session(const Setups& setups, const Options& options, Span<const double> b, const Run& run)
+    : setups_(setups),
+      options_(options),
+      run_(run),
+      b_(b),
+      observer_{run.callback, run.progress},
+      problem_(setups.get(makes_choices(setups, options) || options.model[0].model.standardized),
+               prepare_data(setups.get(false), b), 1),
+      criterion_(problem_, data_channels(problem_.setup, run)),
+      choice_(choose(problem_, criterion_, options, [&run] {
+        if (run.progress) run.progress(nullptr);
+      })) {}
+
+Problem& Session::problem_for(const Model& model) {
+  const Setup& setup = setups_.get(model[0].model.standardized);
+  if (&setup != &problem_.setup && !other_) other_.emplace(setup, problem_.b(), 1);
+  Problem& problem = &setup == &problem_.setup ? problem_ : *other_;
+  problem.set_level(choice_.working);
+  return problem;
+}
+
+Result Session::solve() {
+  Model model = choice_.model;
+  Problem& problem = problem_for(model);
+  complete(model, problem);
+  const std::vector<StagePlan> plans = plan_stages(model, problem.setup);
+  const auto data = gaussian_term(problem, choice_.level);
+  const auto run_from = [&](Point start, ConvexStep* warm = nullptr) {
+    return run_stages(*data, plans, options_, observer_, std::move(start), warm);
+  };
+
+  // The trials give the start, unless the user does or the iterates matter.
+  // On a picture, two runs that meet tol from different starts differ by far more than tol, and
+  // the model of a result would not repeat it.
+  const bool warm = choice_.path && scale_is_open(options_) && !problem.setup.overdetermined() &&
+                    run_.x0.empty() && run_.theta0.empty() && opens_by_any_route(model, options_);
+  std::optional<GreedyFit>& trial = choice_.greedy;
+  Fit fit;
+  if (!warm) {
+    choice_.path.reset();
+    fit = run_from(starting_point(problem, plans[0].law, run_));
+  } else if (!trial || !options_.model.empty()) {
+    Point& start = choice_.path->point;
+    Objective{problem}(plans[0].law, start, start.theta);
+    choice_.path->step.drop_probe();
+    fit = run_from(std::move(start), &choice_.path->step);
+  } else if (!run_.callback && options_.strength == 1 && options_.tol == trial->tol &&
+             std::get<Exact>(options_.inner).tol == Exact().tol &&
+             trial->fit.stop_reason == StopReason::converged &&
+             int(trial->fit.history.size()) <= options_.max_iter) {
+    fit = std::move(trial->fit);  // which is the very run that is asked for
+    for (Record& record : fit.history) record.residual_norm *= choice_.working / choice_.level;
+  } else {
+    fit = run_from(std::move(trial->start));
+  }
+
+  Result result = finish(problem, std::move(model), fit);
+  if (choice_.score && scale_is_open(options_) && options_.strength == 1) {
+    result.prediction_error = choice_.score->error;
+  }
+  diagnose({problem, criterion_, options_, run_, choice_, fit.point}, result);
+  return result;
+}
+
+std::vector<Result> Session::path(const std::vector<std::vector<double>>& scales) {
+  // Half octaves of the penalty, from eight times the automatic one to an eighth.
+  constexpr int kStepsEachWay = 6;
+  const std::size_t count = scales.empty() ? 2 * kStepsEachWay + 1 : scales.size();
+  choice_.path.reset();
+  std::vector<Result> results;
+  std::optional<ConvexStep> step;
+  Point start;
+  for (std::size_t k = 0; k < count; ++k) {
+    Model model = choice_.model;
+    Hypermodel& first = model[0].model;
+    if (!scales.empty()) first.scale = scales[k];
+    Problem& problem = problem_for(model);
+    if (scales.empty()) {
+      Model filled = model;
+      complete(filled, problem);
+      first = filled[0].model;
+      for (double& value : first.scale) value *= std::exp2(int(k) - kStepsEachWay);
+    }
+    complete(model, problem);
+    const std::vector<StagePlan> plans = plan_stages(model, problem.setup);
+
+    // Only a convex minimiser is the same from any start.
+    const bool warm = is_convex(model) && opens_by_any_route(model, options_);
+    if (k == 0 || !warm) start = starting_point(problem, plans[0].law, run_);
+    if (k == 0 && warm) step.emplace(problem, Goal{0, true, &criterion_.probe()});
+    Fit fit = run_stages(*gaussian_term(problem, choice_.level), plans, options_, observer_,
+                         std::move(start), step ? &*step : nullptr);
+    Result& result = results.emplace_back(finish(problem, std::move(model), fit));
+    result.prediction_error = (warm ? criterion_.score(fit.point, step->route())
+                                    : score_by_support(problem.setup, criterion_, fit.point,
+                                                       result.support, kPlaceFreedom))
+                                  .error;
+    check_convergence(options_, result);
+    start = std::move(fit.point);
+  }
+  return results;
+}
+
+Result Session::finish(Problem& problem, Model model, Fit& fit) const {
+  const Setup& setup = problem.setup;
+  const Point& point = fit.point;
+  Result result;
+  const Stage& last = model.back();
+  const Law law = make_law(last.local ? *last.local : last.model, setup, "model");
+  result.support = significant(problem, point, law.eta.max());
+  result.model = std::move(model);
+  result.history = std::move(fit.history);
+  result.stop_reason = fit.stop_reason;
+  result.converged = fit.stop_reason == StopReason::converged;
+  result.convex_map = std::move(fit.convexity.rows);
+  result.convex_map_stride = fit.convexity.stride;
+  if (setup.noise_level == 0) result.estimated_noise_std = choice_.level;
+
+  const Vector x = setup.synthesize(point.x);
+  result.x.assign(x.begin(), x.end());
+  result.theta.assign(point.theta.begin(), point.theta.end());
+  result.coefficients.assign(point.y.begin(), point.y.end());
+  if (setup.from_standard) {
+    setup.transform->apply(setup.in_given_units(point.x).data(), result.coefficients.data());
+  }
+  result.fitted.assign(point.ax.begin(), point.ax.end());
+  if (setup.unwhitened) {
+    setup.unwhitened->apply(setup.in_given_units(point.x).data(), result.fitted.data());
+  }
+  result.residual.resize(setup.m);
+  for (std::size_t i = 0; i < setup.m; ++i) result.residual[i] = b_[i] - result.fitted[i];
+  return result;
+}
+
+}  // namespace pyias::detail

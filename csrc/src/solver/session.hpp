@@ -1,0 +1,46 @@
+#pragma once
+
+#include <optional>
+
+#include "automatic/choice.hpp"
+
+namespace pyias::detail {
+
+/// A set-up, and its standardized() twin once that has been needed.
+class Setups {
+ public:
+  explicit Setups(std::shared_ptr<const Setup> setup) : given_(std::move(setup)) {}
+  const Setup& get(bool standard) const;
+
+ private:
+  std::shared_ptr<const Setup> given_;
+  Lazy<std::shared_ptr<const Setup>> standard_;
+};
+
+/// One b on its way through the choices and the stages to a judged result.
+class Session {
+ public:
+  /// Borrows all its arguments, and makes the choices.
+  Session(const Setups& setups, const Options& options, Span<const double> b, const Run& run);
+
+  Result solve();
+  /// As Solver::path.
+  std::vector<Result> path(const std::vector<std::vector<double>>& scales);
+
+ private:
+  Problem& problem_for(const Model& model);
+  Result finish(Problem& problem, Model model, Fit& fit) const;
+
+  const Setups& setups_;
+  const Options& options_;
+  const Run& run_;
+  Span<const double> b_;
+  Observer observer_;
+  /// The problem that the choices are made on and, if the model needs it, the other.
+  Problem problem_;
+  std::optional<Problem> other_;
+  Criterion criterion_;
+  Choice choice_;
+};
+
+}  // namespace pyias::detail

@@ -1,0 +1,80 @@
+"""From the core's flat answer to a `Result`."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ._checks import Array
+from ._inputs import Inputs
+from ._layout import Layout, Shape
+from ._models import Model, completed_model
+from ._result import ConvergenceWarning, FitWarning, History, Result
+
+
+@dataclass(frozen=True)
+class Observed:
+    """The form of one b, with all its frames. `mask` is flat."""
+
+    shape: Shape
+    is_complex: bool
+    mask: Array | None
+
+    def native_mask(self) -> Array | None:
+        return None if self.mask is None else self.mask.repeat(1 + self.is_complex).view(np.uint8)
+
+    def unpack(self, flat: Array) -> Array:
+        return (flat.view(complex) if self.is_complex else flat).reshape(self.shape)
+
+    def spread(self, values: Array) -> Array:
+        """Values for each datum of one frame, in b's shape."""
+        return np.tile(values, math.prod(self.shape) // values.size).reshape(self.shape)
+
+
+def assemble(
+    raw: dict[str, Any], model: Model | None, inputs: Inputs, layout: Layout, data: Observed
+) -> Result:
+    history = History(**raw["history"])
+    parts = 1 + data.is_complex
+    estimate = raw["estimated_noise_std"]
+    noise_std = estimate * math.sqrt(parts) if estimate else inputs.noise_std
+    error = raw["prediction_error"]
+
+    left_out = None if data.mask is None else data.mask.reshape(data.shape)
+    whitening: float | Array = 1 / (estimate * math.sqrt(parts)) if estimate else 1.0
+    precision = inputs.precision()
+    if precision is not None and precision.size == 1:
+        whitening *= math.sqrt(precision[0])
+    elif precision is not None:
+        whitening = whitening * data.spread(np.sqrt(precision))
+        if not precision.all():
+            left_out = (whitening == 0) | (False if left_out is None else left_out)
+    residual = data.unpack(raw["residual"])
+    used = residual.size - (0 if left_out is None else int(left_out.sum()))
+
+    return Result(
+        x=layout.unpack(raw["x"], inputs.x_shape),
+        coefficients=layout.unpack(raw["coefficients"], inputs.coefficient_shape),
+        theta=raw["theta"].reshape(inputs.theta_shape),
+        support=layout.unpack(raw["support"].view(bool), inputs.coefficient_shape),
+        stop_reason=raw["stop_reason"],
+        noise_std=noise_std,
+        model=completed_model(model, raw["model"]),
+        history=history,
+        fitted=data.unpack(raw["fitted"]),
+        residual=residual if left_out is None else np.ma.array(residual, mask=left_out.copy()),
+        prediction_error=None if error is None else error * math.sqrt(parts),
+        _whitening=whitening,
+        _chi_squared=history.residual_norm[-1] ** 2 / (used * parts),
+        _estimated_noise=estimate,
+        _complex_data=data.is_complex,
+        _mask=data.native_mask(),
+        _frames=layout.frames,
+        _convex_map=raw["convex_map"].reshape(len(history.stage), -1),
+        _convex_stride=raw["convex_map_stride"],
+        _warnings=[
+            (ConvergenceWarning if unconverged else FitWarning)(message)
+            for unconverged, message in raw["warnings"]
+        ],
+    )
