@@ -66,6 +66,7 @@ def assemble(
         residual=residual if left_out is None else np.ma.array(residual, mask=left_out.copy()),
         prediction_error=None if error is None else error * math.sqrt(parts),
         _whitening=whitening,
+        _grid=inputs.grid_of(data.shape[layout.frames is not None :]),
         _chi_squared=history.residual_norm[-1] ** 2 / (used * parts),
         _estimated_noise=estimate,
         _complex_data=data.is_complex,

@@ -95,6 +95,8 @@ class Result:
     prediction_error: float | None
     #: For each datum, or for all, what brings the residual to units of the noise.
     _whitening: float | Array
+    #: How the data of one frame lie beside each other.
+    _grid: tuple[int, ...]
 
     @property
     def converged(self) -> bool:

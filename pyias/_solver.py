@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import reprlib
 import warnings
@@ -196,14 +197,17 @@ class Solver:
     def _watched(
         self, b: ArrayLike, x0: Any, theta0: Any, joint: bool, scales: list[Array] | None = None
     ) -> list[Result]:
-        with Bar(self._progress, " steps") as bar:
+        with Bar(self._progress, " iterations") as bar:
             if not bar.enabled:
                 return self._run(b, x0, theta0, joint, scales=scales)
 
+            trials = itertools.count(1)
+
             def progress(optimality: float | None) -> None:
-                bar.advance(
-                    note="choosing" if optimality is None else f"optimality {optimality:.1e}"
-                )
+                if optimality is None:
+                    bar.advance(0, f"choosing the model, step {next(trials)}")
+                else:
+                    bar.advance(1, f"optimality {optimality:.1e}")
 
             return self._run(b, x0, theta0, joint, scales=scales, tick=bar.tick, progress=progress)
 

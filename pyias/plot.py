@@ -78,9 +78,10 @@ def residuals(result: Result, *, ax: Axes | None = None) -> Axes:
     values are shown by their real part, and a volume by its middle slice.
     """
     values = np.ma.asarray(result.residual * result._whitening)
+    values = values.reshape(result._grid if result._frames is None else (-1, *result._grid))
     values = values.real * np.sqrt(2) if values.dtype.kind == "c" else values
     ax = _axes(ax)
-    if values.ndim - (result._frames is not None) < 2:
+    if len(result._grid) < 2:
         ax.plot(values.T, linestyle="none", marker=".", markersize=3)
         for level, style in ((-3, "--"), (0, "-"), (3, "--")):
             ax.axhline(level, color="0.4", linestyle=style, linewidth=0.8)

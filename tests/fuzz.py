@@ -61,6 +61,8 @@ def check(seed):
         rise = np.diff(objective) / (abs(objective[1:]) + 1e-6)
         assert np.all(rise < 1e-7), f"the objective rose by {rise.max():.1e}"
     if convex and result.converged:
+        if "standardized" in repr(result.model):
+            case = case.standardized()
         violation = case.violation(result.model, x)
         if violation > 100 * TOL:
             # With eta = 0 the gradient is not Lipschitz, so only the objective can be judged.

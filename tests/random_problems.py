@@ -1,6 +1,6 @@
 """Small random problems, degenerate ones among them, and an optimality test in plain NumPy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cvxpy
 import numpy as np
@@ -94,6 +94,23 @@ class Case:
     def solve(self, form=np.asarray, **options):
         options = {"noise_std": self.noise_std, **self.keywords, **options}
         return pyias.solve(form(self.A), self.b, **options)
+
+    def standardized(self):
+        """The case whose L measures each group of columns by its image in the data."""
+        L, weights = self.L.copy(), np.broadcast_to(self.noise_std, len(self.A))[:, None] ** -2.0
+        bounded = np.isfinite([self.low, self.high]).any()
+        for members in (np.flatnonzero(self.labels == g) for g in np.unique(self.labels)):
+            gram = self.A[:, members].T @ (weights * self.A[:, members])
+            if len(members) == 1 or not gram.any():
+                continue
+            gram /= gram.diagonal().mean()
+            if bounded:
+                root = np.diag(np.where(gram.diagonal() > 0, gram.diagonal(), 1) ** 0.5)
+            else:
+                sizes, vectors = np.linalg.eigh(gram)
+                root = vectors * np.sqrt(sizes.clip(0)) @ vectors.T
+            L[np.ix_(members, members)] = root
+        return replace(self, L=L)
 
     def norms(self, x):
         return np.sqrt(np.bincount(self.labels, (self.L @ x.ravel()) ** 2))

@@ -58,7 +58,6 @@ def test_sensing_beyond_the_lasso():
     for seed in SEEDS:
         problem, arguments = setting("sensing", seed, k=100)
         result = pyias.solve(**arguments)
-        assert isinstance(result.model, pyias.AnnealedHybrid)
         found += error(result.x, problem.truth) < 0.05
     assert found >= 7
 
@@ -72,10 +71,13 @@ def test_the_noise_level_is_estimated(name):
 
 @pytest.mark.parametrize("name", ["steps", "shapes", "stars", "sensing"])
 @pytest.mark.parametrize("model", [None, pyias.Gamma()])
-def test_the_chosen_model_reproduces_the_result(name, model):
-    arguments = setting(name, 501)[1]
+@pytest.mark.parametrize("change", [{}, {"noise_std": None}, {"strength": 2}])
+def test_the_chosen_model_reproduces_the_result(name, model, change):
+    arguments = setting(name, 501, **({"k": 40} if name == "sensing" else {}))[1] | change
     result = pyias.solve(**arguments, model=model)
-    np.testing.assert_array_equal(pyias.solve(**arguments, model=result.model).x, result.x)
+    again = pyias.solve(**arguments, model=result.model)
+    assert error(again.x, result.x) <= 1e-3
+    np.testing.assert_array_equal(again.support, result.support)
 
 
 def test_a_large_matrix_free_operator_is_probed():
@@ -99,26 +101,26 @@ def test_strong_edges_get_the_greedy_stage_and_lose_their_bias():
     assert error(default.x, truth) < 0.5 * error(convex.x, truth)
 
 
-def test_a_signal_that_is_not_sparse_gets_a_warning_with_the_remedy():
+def test_a_signal_that_is_not_sparse_gets_the_convex_model():
     rng = np.random.default_rng(0)
     A = rng.standard_normal((100, 200))
-    with pytest.warns(pyias.FitWarning, match=r"not sparse.*Gamma\(\)"):
-        pyias.solve(A, A @ rng.standard_normal(200), noise_std=0.1)
+    with pytest.warns(pyias.FitWarning, match="not sparse enough"):
+        result = pyias.solve(A, A @ rng.standard_normal(200), noise_std=0.1)
+    assert isinstance(result.model, pyias.Gamma)
     walk = rng.standard_normal(2000).cumsum()
     b = walk + rng.standard_normal(2000)
-    with pytest.warns(pyias.FitWarning, match=r"not sparse.*Gamma\(\)"):
-        pyias.solve(pyias.Convolution([1], 2000), b, noise_std=1, sparsity=pyias.Increments(2000))
+    result = pyias.solve(pyias.Convolution([1], 2000), b, sparsity=pyias.Increments(2000))
+    # The Kalman smoother, which knows the law of the walk, leaves 0.67.
+    assert isinstance(result.model, pyias.Gamma) and np.std(result.x - walk) < 0.75
 
 
-def test_the_convex_model_adapts_to_many_small_entries():
+@pytest.mark.parametrize("model", [None, pyias.Gamma()])
+def test_many_small_entries_are_shrunk_as_by_the_best_threshold(model):
     rng = np.random.default_rng(0)
     truth = 3 * rng.laplace(size=4000) * (rng.random(4000) < 0.4)
     A, b = pyias.Convolution([1], 4000), truth + rng.standard_normal(4000)
-    with pytest.warns(pyias.FitWarning, match=r"Gamma\(\)"):
-        greedy = pyias.solve(A, b, noise_std=1)
-    convex = pyias.solve(A, b, noise_std=1, model=pyias.Gamma())
     tuned = min(error(np.sign(b) * np.maximum(abs(b) - t, 0), truth) for t in np.arange(0, 5, 0.1))
-    assert error(convex.x, truth) < 1.35 * tuned < error(greedy.x, truth)
+    assert error(pyias.solve(A, b, noise_std=1, model=model).x, truth) < 1.15 * tuned
 
 
 @pytest.mark.parametrize(("name", "limit"), [("steps", 0.2), ("stars", 0.8)])

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from random_problems import random_case
+from random_problems import grid_differences, random_case
 from scipy.optimize import minimize
+from scipy.sparse.linalg import spsolve
 from sklearn.linear_model import Lasso
 
 import pyias
@@ -74,6 +75,41 @@ def test_the_first_order_route_is_within_its_tolerance(isotropic, bounds):
     assert np.all(np.diff(quick.history.objective) <= 0)
     assert 0 <= quick.history.objective[-1] / fine.history.objective[-1] - 1 < 1e-3
     assert np.linalg.norm(quick.x - fine.x) < 0.03 * np.linalg.norm(fine.x)
+
+
+def dual_bound(A, b, L, model, x):
+    """A value below the minimum: the dual objective at a feasible point near that of x."""
+    r, y = A @ x - b, L @ x
+    p = y / model.theta(y)
+    p -= L @ spsolve((L.T @ L).tocsc(), A.T @ r + L.T @ p)
+    room = 1 - p**2 * model.scale / 2
+    assert room.min() > 0
+    return -r @ r / 2 - r @ b + model.eta * np.log(room).sum()
+
+
+@pytest.mark.parametrize("kind", ["noisy", "blurred", "coarse", "random"])
+@pytest.mark.parametrize("snr", [10, 100])
+@pytest.mark.parametrize("tol", [1e-2, 1e-3])
+def test_the_estimated_gap_of_first_order_steps_holds_against_a_true_one(kind, snr, tol):
+    rng, side = np.random.default_rng(0), 52
+    blur = sp.diags(np.hanning(9)[1:-1] / 4, range(-3, 4), (side, side), "csr")
+    A = {
+        "noisy": sp.eye(side**2),
+        "blurred": sp.kron(blur, blur),
+        "coarse": sp.kron(blur[::3], blur[::2]),
+        "random": sp.random(900, side**2, 0.01, random_state=0),
+    }[kind].tocsr()
+    clean = A @ (problems.shapes(n=side).truth + np.linspace(0, 0.3, side)).ravel()
+    A = A * snr / np.std(clean)
+    b = clean * snr / np.std(clean) + rng.standard_normal(clean.size)
+    options = {"noise_std": 1, "sparsity": pyias.Increments((side, side), "zero")}
+    quick = pyias.solve(A, b, model=pyias.Gamma(), tol=tol, **options)
+    fine = pyias.solve(A, b, model=quick.model, tol=1e-9, **options)
+
+    L, eta = sp.csr_array(grid_differences((side, side), "zero")), quick.model.eta
+    value = quick.history.objective[-1] - L.shape[0] * eta * (1 - np.log(eta))
+    gap = value - dual_bound(A, b, L, quick.model, fine.x.ravel())
+    assert quick.converged and 0 <= gap <= tol * value
 
 
 def test_a_support_too_large_for_a_working_set():

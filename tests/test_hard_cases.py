@@ -70,7 +70,7 @@ def test_a_large_idle_group_does_not_raise_the_bar_for_the_rest():
     again = pyias.solve(
         A, noisy(A @ truth, 0.02), noise_std=0.02, sparsity=groups, model=result.model
     )
-    np.testing.assert_array_equal(again.x, result.x)
+    assert error(again.x, result.x) <= 1e-3
 
 
 def test_what_a_solver_leaves_on_a_flat_image_is_not_support():

@@ -58,6 +58,30 @@ def test_joint_signals_get_a_line_each(ax):
     )
 
 
+def test_residuals_are_drawn_in_units_of_the_noise(ax):
+    A, b, noise_std, _ = pyias.problems.sensing(m=60, n=101, k=4)
+    deviations = noise_std * np.linspace(1, 1.2, 60)
+    result = pyias.solve(A, np.ma.array(b, mask=np.arange(60) == 7), noise_std=deviations)
+    drawn = plot.residuals(result, ax=ax).lines[0].get_ydata()
+    assert np.ma.allclose(drawn, (b - A @ result.x) / deviations) and drawn.mask.sum() == 1
+
+
+def test_the_residuals_of_an_image_are_an_image(ax):
+    result = denoised()
+    drawn = plot.residuals(result, ax=ax).images[0].get_array()
+    np.testing.assert_allclose(drawn.ravel(), result.residual.ravel() / result.noise_std)
+
+
+def test_a_path_shows_its_criterion_and_the_least_value(ax):
+    A, b, _, _ = pyias.problems.sensing(m=60, n=101, k=4)
+    results = pyias.Solver(A).path(b)
+    curve, ring = plot.path(results, ax=ax).lines
+    assert_array_equal(curve.get_ydata(), [result.prediction_error for result in results])
+    assert ring.get_ydata() == curve.get_ydata().min()
+    with pytest.raises(ValueError, match=r"list that Solver\.path returns"):
+        plot.path(results[0])
+
+
 def test_a_profile_is_a_row(ax):
     result = denoised()
     lines = plot.profile(result, SQUARE, row=3, ax=ax).lines

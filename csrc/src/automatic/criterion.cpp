@@ -12,11 +12,11 @@ using std::size_t;
 
 /// Random signs find df to within √(2 df / probes). With this many entries in all, that moves the
 /// criterion by 1% at df = m/4; the same signs serve the whole path, so its minimum moves less.
-constexpr size_t kProbedEntries = 1000, kMostProbes = 4;
+constexpr size_t kProbedEntries = 1000, kMostProbes = 3;
 /// Where noise grows with the signal, a fit spends its freedom on the noisiest data, and one sum
 /// over all would reward that to the point of interpolation. Eight bins by the fitted value mend
-/// it on photon-limited pictures. A bin needs some hundreds of data for its df.
-constexpr size_t kBins = 8, kLeastInBin = 256;
+/// it on photon-limited pictures. A bin needs over a hundred data for its df.
+constexpr size_t kBins = 8, kLeastInBin = 128, kSampled = 1024;
 /// On blurred and noisy pictures this costs 0.2 to 0.6 dB, however high the stated level is.
 constexpr double kMostBelieved = 1.5;
 /// The best fit of a picture sees up to a tenth less noise than there is: this factor in variance.
@@ -24,8 +24,8 @@ constexpr double kUsualShortfall = 1.21;
 
 }  // namespace
 
-Criterion::Criterion(Problem& problem, size_t lag)
-    : problem_(problem), lag_(lag), counted_(problem.weighted().live_rows()) {
+Criterion::Criterion(Problem& problem, DataGrid grid)
+    : problem_(problem), grid_(std::move(grid)), counted_(problem.weighted().live_rows()) {
   const size_t m = problem.setup.m;
   const double* weights = problem.weighted().weights_or_null();
   const Vector& b = problem.b();
@@ -45,6 +45,14 @@ Criterion::Criterion(Problem& problem, size_t lag)
   count_ = double(noiseless ? live : live - zeros);
   data_size_ = std::sqrt(data_size_ / std::max(count_, 1.0));
 
+  // On a tiny problem, a unit vector for each datum gives df exactly, and at little cost.
+  constexpr size_t kMostExactData = 48, kMostExactUnknowns = 256;
+  if (count_ > 0 && count_ <= kMostExactData && problem.setup.n <= kMostExactUnknowns) {
+    for (size_t i = 0; i < m; ++i) {
+      if (counted_[i]) probes_.emplace_back(m)[i] = std::sqrt(count_) / roots_[i];
+    }
+    return;
+  }
   Random random(3);
   probes_.resize(std::clamp<size_t>(kProbedEntries / size_t(count_ + 1), 1, kMostProbes));
   for (Vector& probe : probes_) {
@@ -75,15 +83,16 @@ Score Criterion::score(const Point& point, Route& route) {
   }
 
   std::vector<double> limits;
-  if (!problem_.setup.transform->selects() && count_ >= kBins * kLeastInBin) {
+  if (!problem_.setup.transform->selects() && count_ >= 2 * kLeastInBin) {
+    const size_t parts = std::min(kBins, size_t(count_) / kLeastInBin);
     std::vector<double> sample;
-    Random random(7);
-    while (sample.size() < kBins * kLeastInBin / 2) {
-      const size_t i = random.bits() % m;
-      if (counted_[i]) sample.push_back(roots_[i] * point.ax[i]);
+    // An odd stride meets every column of a picture, and both parts of a complex number.
+    const size_t stride = size_t(count_ / kSampled) | 1;
+    for (size_t i = 0, seen = 0; i < m; ++i) {
+      if (counted_[i] && seen++ % stride == 0) sample.push_back(roots_[i] * point.ax[i]);
     }
     std::sort(sample.begin(), sample.end());
-    for (size_t k = 1; k < kBins; ++k) limits.push_back(sample[k * sample.size() / kBins]);
+    for (size_t k = 1; k < parts; ++k) limits.push_back(sample[k * sample.size() / parts]);
   }
   std::vector<Bin> bins(limits.size() + 1);
   for (size_t i = 0; i < m; ++i) {
@@ -120,36 +129,56 @@ Score Criterion::combine_bins(const Point& point, const std::vector<Bin>& bins) 
     left += kept * bin.count;
   }
   left = std::max(left, 1.0);
-  Score found{0, std::sqrt(variance), std::max(0.0, 1 - left / free_count()),
-              serial_correlation(point, lag_), serial_correlation(point, 2 * lag_)};
+  Score found{0, std::sqrt(variance), std::max(0.0, 1 - left / free_count())};
+  describe_residuals(point, found);
 
   // The error is the misfit plus an optimism, which is in proportion to the noise's variance. A
   // stated level stands in for that, as in Mallows's Cp, as far as the residual allows: no lower
   // than its white part, and no higher than would count each degree of freedom 1.5 times.
   const double stated = problem_.setup.noise_level;
   if (stated > 0 && variance > 0) {
-    const double white = 1 - std::max(0.0, found.correlation);
+    const double chance = 3 / std::sqrt(m);
+    const double white = found.correlation > chance ? 1 - found.correlation : 1;
     const double ratio = stated / variance * stated;
     const double believed = ratio < 1 ? std::max(ratio, white)
                                       : std::clamp(ratio / kUsualShortfall, 1.0, kMostBelieved);
     square_error = misfit + believed * (square_error - misfit);
   }
-  // Its own standard error, which grows as the fit nears interpolation, counts against it.
-  const double doubt = 1 / std::sqrt(2 * left) - 1 / std::sqrt(2 * free_count());
+  // Two of its own standard errors count against it. They grow as the fit nears interpolation,
+  // where the least of many trials would otherwise be one that is low by chance.
+  const double doubt = std::sqrt(2 / left) - std::sqrt(2 / free_count());
   found.error = std::max(std::sqrt(square_error), least_noise()) * std::exp(doubt);
   found.noise = std::max(found.noise, least_noise());
   return found;
 }
 
-double Criterion::serial_correlation(const Point& point, size_t lag) const {
-  double product = 0, square = 0;
-  const auto residual = [&](size_t i) { return roots_[i] * (problem_.b()[i] - point.ax[i]); };
-  for (size_t i = lag; i < roots_.size(); ++i) {
-    if (!counted_[i] || !counted_[i - lag]) continue;
-    product += 2 * residual(i) * residual(i - lag);
-    square += residual(i) * residual(i) + residual(i - lag) * residual(i - lag);
+void Criterion::describe_residuals(const Point& point, Score& score) const {
+  // Over the data that count, as if the rest were absent.
+  std::vector<double> e;
+  e.reserve(size_t(count_));
+  for (size_t i = 0; i < roots_.size(); ++i) {
+    if (counted_[i]) e.push_back(roots_[i] * (problem_.b()[i] - point.ax[i]));
   }
-  return square > 0 ? product / square : 0;
+  const auto at_lag = [&](size_t lag) {
+    return lag < e.size() ? dot(e.size() - lag, e.data(), e.data() + lag) : 0;
+  };
+  const double square = at_lag(0);
+  if (!(square > 0)) return;
+  score.correlation = at_lag(grid_.channels) / square;
+  score.second_correlation = at_lag(2 * grid_.channels) / square;
+
+  // Enough data on the rim for their mean square to be within a half, and a small part of all.
+  constexpr double kLeastOnRim = 50, kMostOnRim = 0.25;
+  for (size_t axis = 0; axis < grid_.shape.size() && grid_.shape.size() > 1; ++axis) {
+    double count = 0, part = 0;
+    for (size_t line : {size_t{0}, grid_.shape[axis] - 1}) {
+      grid_.for_line(axis, line, [&](size_t i) {
+        if (counted_[i]) ++count, part += std::pow(roots_[i] * (problem_.b()[i] - point.ax[i]), 2);
+      });
+    }
+    if (count < kLeastOnRim || count > kMostOnRim * count_) continue;
+    score.rim = std::max(score.rim, part / count / ((square - part) / (count_ - count)));
+  }
 }
 
 }  // namespace pyias::detail

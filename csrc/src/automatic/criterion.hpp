@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "convex/route.hpp"
+#include "problem/data_grid.hpp"
 
 namespace pyias::detail {
 
@@ -19,6 +20,8 @@ struct Score {
   double share = 0;
   /// The correlation of residuals that are one place apart, and two.
   double correlation = 0, second_correlation = 0;
+  /// Their mean square on the edges of a picture over that on the rest, for the worst axis.
+  double rim = 1;
 };
 
 /// A fit that spends more of the data than this cannot tell noise from signal: what it calls noise
@@ -27,9 +30,9 @@ constexpr double kCrowdedShare = 0.5;
 
 class Criterion {
  public:
-  /// Consecutive data are `lag` apart in b.
-  Criterion(Problem& problem, std::size_t lag);
+  Criterion(Problem& problem, DataGrid grid);
 
+  const DataGrid& grid() const { return grid_; }
   /// How many data count: those that have a weight, a row that is not zero, and noise.
   double count() const { return count_; }
   /// Those, less one for each direction that has no penalty.
@@ -55,11 +58,11 @@ class Criterion {
     double count = 0, square = 0, freedom = 0;
   };
 
-  double serial_correlation(const Point& point, std::size_t lag) const;
+  void describe_residuals(const Point& point, Score& score) const;
   Score combine_bins(const Point& point, const std::vector<Bin>& bins) const;
 
   Problem& problem_;
-  std::size_t lag_;
+  DataGrid grid_;
   double count_ = 0, data_size_ = 0;
   std::vector<std::uint8_t> counted_;
   Vector roots_;

@@ -6,6 +6,10 @@
 #include "automatic/scales.hpp"
 #include "support/significance.hpp"
 
+static double knob(const char* n, double f) {
+  const char* v = std::getenv(n);
+  return v ? std::atof(v) : f;
+}  // DBG
 namespace pyias::detail {
 namespace {
 
@@ -40,6 +44,18 @@ double share_near_bar(Problem& problem, const Point& point,
   return kept > 0 ? near / kept : 1;
 }
 
+/// Whether two members of a support are so near, for their number, that they may be one jump split
+/// in two: within a tenth of an even spacing.
+bool has_twins(const std::vector<std::uint8_t>& support) {
+  const std::size_t count = std::size_t(std::count(support.begin(), support.end(), 1));
+  for (std::size_t i = 0, last = support.size(); i < support.size(); ++i) {
+    if (!support[i]) continue;
+    if (last < i && 10 * count * (i - last) < support.size()) return true;
+    last = i;
+  }
+  return false;
+}
+
 /// The strength of the convex stage. It has to find the support, not to predict.
 double opening_strength(const Setup& setup, const Path::Trial& convex, double level) {
   // A Lasso that predicts best with three quarters of the data is still gaining true columns.
@@ -47,10 +63,10 @@ double opening_strength(const Setup& setup, const Path::Trial& convex, double le
   if (setup.transform->selects()) {
     return convex.score.share > kUnfinished ? std::min(level, convex.strength) : level;
   }
-  // The best predictor splits a jump into several, which the greedy stage may keep. On blurred
-  // steps that stops at twice its strength, or at six times the first guess if that is more.
-  constexpr double kOverBest = 2, kOverGuess = 6;
-  return std::max(kOverBest * convex.strength, (setup.overdetermined() ? 1 : kOverGuess) * level);
+  // The best predictor splits a jump into several, which the greedy stage may keep. And below the
+  // first guess, the greedy law that is matched to it would be too wide to select anything.
+  constexpr double kOverBest = 2;
+  return kOverBest * std::max(convex.strength, level);
 }
 
 /// The greedy stage is matched to a gamma model of the scale `matched`.
@@ -66,17 +82,13 @@ Model default_hybrid(const Setup& setup, const Field& opening, const Field& matc
   return anneal ? annealed_hybrid(first, second) : global_hybrid(first, second, std::nullopt);
 }
 
-}  // namespace
-
-bool GreedyFit::stands_clear() const { return doubtful <= kFewNearBar; }
-
-GreedyFit fit_greedy(Problem& problem, const Criterion& criterion, const Path& path,
-                     const Path::Trial& convex, double level, double tol) {
+GreedyFit fit_from(double opening, Problem& problem, const Criterion& criterion, const Path& path,
+                   const Path::Trial& convex, double level, double tol) {
   const Setup& setup = problem.setup;
   const bool selects = setup.transform->selects();
   const double m = criterion.free_count();
   problem.set_level(level);
-  GreedyFit trial{{}, level, tol, opening_strength(setup, convex, level), path.point, {}, {}};
+  GreedyFit trial{{}, level, tol, opening, path.point, {}, {}};
   double used = m * convex.score.share;
   if (selects && level != convex.strength) {
     Path opener = path.branch();
@@ -101,7 +113,41 @@ GreedyFit fit_greedy(Problem& problem, const Criterion& criterion, const Path& p
   if (setup.overdetermined()) trial.doubtful = kFreeShareOfEdges;
   const double search = trial.doubtful * (selects ? kThresholdFreedom : kPlaceFreedom);
   trial.score = score_by_support(setup, criterion, point, support, search);
+  if (knob("DEBUG", 0)) {
+    std::printf("  greedy level %.4g open %.4g: err %.6g noise %.4g h %.4f its %zu near %.2f\n",
+                level, trial.opening, trial.score.error, trial.score.noise, trial.score.share,
+                trial.fit.history.size(), trial.doubtful);
+    std::fflush(stdout);
+  }  // DBG
   return trial;
+}
+
+}  // namespace
+
+bool GreedyFit::stands_clear() const { return doubtful <= kFewNearBar; }
+
+GreedyFit fit_greedy(Problem& problem, const Criterion& criterion, const Path& path,
+                     const Path::Trial& convex, double level, double tol) {
+  const Setup& setup = problem.setup;
+  const double m = criterion.free_count();
+  double opening = opening_strength(setup, convex, level);
+  GreedyFit best = fit_from(opening, problem, criterion, path, convex, level, tol);
+  // Jumps are best found from a weak opening if they are small, and from a strong one if they are
+  // blurred. Among more than a few there are both kinds, and another try would gain nothing.
+  constexpr double kFewJumps = 30, kStronger = 5;
+  if (setup.transform->selects() || setup.overdetermined() || best.score.share * m > kFewJumps) {
+    return best;
+  }
+  // Each member of a support has to pay for the bar.
+  const auto cost = [&](const GreedyFit& trial) {
+    return problem.misfit(trial.fit.point.ax) +
+           std::pow(greedy_bar(setup), 2) * trial.score.share * m;
+  };
+  for (int tries = 1; tries < 2 + has_twins(significant(problem, best.fit.point)); ++tries) {
+    GreedyFit next = fit_from(opening *= kStronger, problem, criterion, path, convex, level, tol);
+    if (cost(next) < cost(best)) best = std::move(next);
+  }
+  return best;
 }
 
 Score score_by_support(const Setup& setup, const Criterion& criterion, const Point& point,

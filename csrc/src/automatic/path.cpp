@@ -3,6 +3,10 @@
 #include <algorithm>
 #include <cmath>
 
+static double knob(const char* n, double f) {
+  const char* v = std::getenv(n);
+  return v ? std::atof(v) : f;
+}  // DBG
 namespace pyias::detail {
 namespace {
 
@@ -12,6 +16,10 @@ constexpr double kMostShare = 0.9;
 constexpr double kLeastGain = 0.1;
 /// η is relative to the squared level. It matters only by factors of two and more.
 constexpr double kLevelSlack = 1.4;
+/// A penalty that suits an eighth of the noise is faint: its bias is far below the noise wherever
+/// the data have a say. On a picture a weaker one cannot be judged, since the trials then owe more
+/// to stopping early than to it.
+constexpr double kFaint = 8;
 /// From the size of b to the least noise is 33 octaves, and a walk takes at least one a step.
 constexpr std::size_t kMostTrials = 48;
 
@@ -20,7 +28,8 @@ constexpr std::size_t kMostTrials = 48;
 /// error: a violation for the Lasso, and a gap otherwise.
 double trial_tol(const Setup& setup) {
   constexpr double kLasso = 1e-2, kPicture = 2.5e-2, kSignal = 1e-3;
-  return setup.transform->selects() ? kLasso : setup.overdetermined() ? kPicture : kSignal;
+  const bool large_picture = setup.overdetermined() && setup.n >= kLeastForSplitting;
+  return setup.transform->selects() ? kLasso : large_picture ? kPicture : kSignal;
 }
 
 }  // namespace
@@ -68,19 +77,26 @@ void Path::try_at(double octaves) {
   const Place place = trials_.emplace(octaves, criterion_.score(point, step.route())).first;
   const double gain = 1 + kLeastGain / (2 * criterion_.free_count());
   if (trials_.size() == 1 || gain * place->second.error < best_->second.error) best_ = place;
+  if (knob("DEBUG", 0)) {
+    std::printf("  try %.4g level %.4g: err %.6g noise %.4g h %.4f rho %.2f\n",
+                start_ * std::exp2(octaves), problem_.level(), place->second.error,
+                place->second.noise, place->second.share, place->second.correlation);
+    std::fflush(stdout);
+  }  // DBG
 }
 
 bool Path::at_foot(double least_fall) const {
-  // A penalty that suits an eighth of the noise, and whose last step moved that by under 0.3%, has
-  // ceased to matter: bounds, or A alone, hold the fit.
-  constexpr double kFaint = 8, kUnmoved = 1.003;
+  // A faint penalty whose last step moved the noise by under 0.3% has ceased to matter: bounds, or
+  // A alone, hold the fit.
+  constexpr double kUnmoved = 1.003;
   const auto& [octaves, last] = *trials_.begin();
   if (last.share > kMostShare || last.noise <= criterion_.least_noise()) return true;
   if (trials_.size() == 1) return false;
   const Score& before = std::next(trials_.begin())->second;
   // At the top of a path the error does not fall either, because nothing has entered yet.
   if (least_fall * last.noise < start_ && before.error < least_fall * last.error) return true;
-  return kFaint * start_ * std::exp2(octaves) < last.noise && before.noise < kUnmoved * last.noise;
+  const bool faint = kFaint * start_ * std::exp2(octaves) <= last.noise;
+  return faint && (problem_.setup.overdetermined() || before.noise < kUnmoved * last.noise);
 }
 
 bool Path::may_fall_again(const Score& last, int direction, int in_vain) const {
@@ -117,20 +133,27 @@ void Path::walk(int direction, double least_fall) {
       step_length = std::max(1.0, direction * (std::log2(level_ / start_) - end->first));
       stride = kFirstStride;
     }
+    if (direction < 0 && problem_.setup.overdetermined()) {
+      const double to_faint = end->first - std::log2(last.noise / kFaint / start_);
+      step_length = std::clamp(to_faint, 1.0, step_length);
+    }
     try_at(end->first + direction * step_length);
   }
 }
 
 void Path::narrow() {
   // The criterion is nearly a parabola over this many octaves each way, which three strides span.
-  constexpr double kWidestGap = 2.35, kLongestStep = 1.5;
-  while (trials_.size() < kMostTrials && best_ != trials_.begin() &&
-         std::next(best_) != trials_.end()) {
-    const double below = std::prev(best_)->first - best_->first;
-    const double above = std::next(best_)->first - best_->first;
-    if (std::max(-below, above) <= kWidestGap) return;
-    const double gap = above > -below ? above : below;
-    try_at(best_->first + std::clamp(gap / 2, -kLongestStep, kLongestStep));
+  // A trial within its usual roughness of the best may lie beside the minimum as well.
+  constexpr double kWidestGap = 2.35, kLongestStep = 1.5, kRoughness = 1.02;
+  for (Place low = trials_.begin();
+       std::next(low) != trials_.end() && trials_.size() < kMostTrials;) {
+    const Place high = std::next(low), better = low->second.error < high->second.error ? low : high;
+    const double gap = high->first - low->first;
+    if (gap <= kWidestGap || better->second.error > kRoughness * best_->second.error) {
+      ++low;
+      continue;
+    }
+    try_at(better->first + (better == low ? 1 : -1) * std::min(gap / 2, kLongestStep));
   }
 }
 
@@ -158,7 +181,8 @@ Path::Trial Path::search() {
   if (!found_) {
     // A fit that takes in noise leaves neighbouring residuals with opposite signs.
     const Score start = approach(false).score;
-    const bool overfits = start.correlation < 0 && kLevelSlack * start.noise > level_;
+    const double chance = 2 / std::sqrt(criterion_.free_count());
+    const bool overfits = start.correlation < -chance && kLevelSlack * start.noise > level_;
     const int first = overfits && !problem_.setup.transform->selects() ? 1 : -1;
     walk(first);
     walk(-first);

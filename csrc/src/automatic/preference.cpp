@@ -14,13 +14,11 @@ constexpr int kMostRounds = 6;
 /// On a picture a greedy stage costs many convex solves, and sharpens weak edges in wrong places.
 /// It is tried only if the edges are few, hold most of the variation, and stand apart from the
 /// noise. Cartoons pass, and gain up to tenfold. Photographs and scans, which lose, have over a
-/// fifth as many weak edges as strong ones.
+/// fifth as many weak edges as strong ones, with more than a fiftieth of the variation.
 bool edges_are_strong(const Problem& problem, const Point& point, double noise) {
-  constexpr double kStrong = 4, kWeak = 2, kFewEdges = 0.25, kFewWeak = 0.18;
+  constexpr double kStrong = 4, kWeak = 2, kFewEdges = 0.25, kFewWeak = 0.18, kNearlyAll = 0.98;
   const Setup& setup = problem.setup;
-  const Vector& image = problem.weighted().noise_image();
-  const double sensitivity =
-      std::sqrt(squared_distance(setup.n, nullptr, image.data(), nullptr) / double(setup.n));
+  const double sensitivity = std::sqrt(problem.weighted().mean_column_norm(setup.unpenalised));
   Vector storage;
   const double* y = setup.groups.norms(point.y, storage);
   double variation = 0, in_strong = 0, strong = 0, weak = 0;
@@ -31,8 +29,8 @@ bool edges_are_strong(const Problem& problem, const Point& point, double noise) 
     strong += size > kStrong;
     weak += size > kWeak && size <= kStrong;
   }
-  return 2 * in_strong > variation && strong < kFewEdges * double(setup.observed) &&
-         weak < kFewWeak * strong;
+  const bool apart = weak < kFewWeak * strong || in_strong > kNearlyAll * variation;
+  return apart && 2 * in_strong > variation && strong < kFewEdges * double(setup.observed);
 }
 
 class Contest {
@@ -49,12 +47,14 @@ class Contest {
   /// Where x is plainly sparse, the rest of the path is dear and cannot do better.
   bool won_early() {
     // No greedy stage finds its way from a Lasso fit that all but interpolates.
-    constexpr double kHopelessShare = 0.97;
+    // Nor does one that leaves far more than shrinkage can, which is up to 7 times a true level.
+    constexpr double kHopelessShare = 0.97, kHopelessExcess = 20;
     // Up to this support, a Lasso fit costs little more than its products with A.
     constexpr double kDearSupport = 100;
     if (!setup_.transform->selects()) return false;
     const Path::Trial rough = path_.approach(stated_ == 0);
     if (rough.score.share > kHopelessShare) return false;
+    if (stated_ > 0 && rough.score.noise > kHopelessExcess * stated_) return false;
     stated_ > 0 ? settle(stated_, rough, 1) : settle(rough.score.noise, rough, kMostRounds);
     // Coherent columns can hide weak signal from both fits. A stated level that is met rules that
     // out; without one, a path that is still cheap is followed to its end.
@@ -67,6 +67,9 @@ class Contest {
     const Path::Trial convex = path_.search();
     const double noise = convex.score.noise;
     if (setup_.overdetermined() && !edges_are_strong(problem_, path_.point, noise)) return false;
+    // A crowded convex fit cannot refute a stated level, so the greedy one only has to meet it.
+    const bool unrefuted = stated_ > 0 && convex.score.share > kCrowdedShare;
+    if (unrefuted && greedy && greedy->stands_clear() && greedy->score.noise < stated_) return true;
     const double level = stated_ > 0 && agrees(convex.score, stated_) ? stated_ : noise;
     const bool tried =
         greedy && greedy->level < kLevelSlack * level &&
@@ -74,17 +77,17 @@ class Contest {
     if (!tried) settle(level, convex, kMostRounds);
     if (!greedy) return false;
 
-    // A crowded convex fit could not refute the stated level, so the greedy one has to meet it.
     const Score& score = greedy->score;
-    if (stated_ > 0 && convex.score.share > kCrowdedShare && score.noise > stated_ &&
-        !agrees(score, stated_) && !greedy->stands_clear()) {
+    if (unrefuted && score.noise > stated_ && !agrees(score, stated_) && !greedy->stands_clear()) {
       return false;
     }
-    // m times the logarithms of the errors differ by chance with the deviation √(2 df). Where the
-    // convex df is only probed, a tie within one and a half of those goes to the simpler fit.
+    // m times the logarithms of the errors differ by chance with the deviation √(2 df). A tie
+    // within one and a half of those goes to the simpler fit, unless its coefficients say that x is
+    // not sparse.
     constexpr double kTie = 1.5;
     const double chance = std::sqrt(2 * convex.score.share * m_) / m_;
-    const double allowed = setup_.transform->selects() ? 0 : kTie * greedy->doubtful * chance;
+    const double allowed =
+        kTie * chance * (setup_.transform->selects() ? greedy->stands_clear() : greedy->doubtful);
     return score.error <= std::exp(allowed) * convex.score.error;
   }
 

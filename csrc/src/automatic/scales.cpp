@@ -60,10 +60,7 @@ Field universal_scale(Problem& problem) {
 double noise_pull(Problem& problem) {
   const Setup& setup = problem.setup;
   // If its neighbours are free, a coefficient moves about one unknown.
-  Vector image = problem.weighted().noise_image();
-  for (std::size_t j : setup.unpenalised) image[j] = 0;
-  const double local = problem.gain() * squared_distance(setup.n, nullptr, image.data(), nullptr) /
-                       double(setup.n - setup.unpenalised.size());
+  const double local = problem.gain() * problem.weighted().mean_column_norm(setup.unpenalised);
   // On blurred, noisy and projected pictures the best slope is 0.2 to 0.7 of that pull.
   constexpr double kShareOnPictures = 0.4;
   if (setup.overdetermined()) return kShareOnPictures * std::sqrt(local);

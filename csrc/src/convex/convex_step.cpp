@@ -23,8 +23,6 @@ ConvexStep::ConvexStep(Problem& problem, const Goal& goal)
     : problem_(problem), objective_(problem), goal_(goal), candidate_(problem.setup) {}
 
 void ConvexStep::start(const Law& law, const Point& point) {
-  // Below this size a Newton step costs little more than a round of first-order steps.
-  constexpr std::size_t kLeastForSplitting = 2500;
   const Setup& setup = problem_.setup;
   // The relative gap of a minimiser whose penalty was half or twice as strong.
   constexpr double kNeighbourGap = 0.03;

@@ -7,6 +7,9 @@
 
 namespace pyias::detail {
 
+/// Below this many unknowns a Newton step costs little more than a round of first-order steps.
+constexpr std::size_t kLeastForSplitting = 2500;
+
 /// The accelerated x step of a convex stage. It picks a route, and shows the loop only those
 /// iterates that lower the objective.
 class ConvexStep final : public XStep {

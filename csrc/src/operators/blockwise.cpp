@@ -91,6 +91,13 @@ class Changed final : public LinearMap {
     a_->normal(scratch, weights, y, scratch + room_, scratch + 2 * room_);
     t_->apply(scratch + room_, z, true);
   }
+  void column_norms(const double* weights, double* squared) const override {
+    if (!t_->is_diagonal()) return LinearMap::column_norms(weights, squared);
+    a_->column_norms(weights, squared);
+    for (size_t j = 0; j < cols(); ++j) {
+      t_->for_column(j, [&](size_t, double value) { squared[j] *= value * value; });
+    }
+  }
   std::unique_ptr<Gram> gram(const double* weights) const override {
     return std::make_unique<ChangedGram>(a_->gram(weights), *t_);
   }

@@ -15,6 +15,7 @@ class Blockwise {
   /// `matrix` is row-major, with a row and a column for each of `members`.
   void add(Span<const std::size_t> members, const double* matrix);
   bool is_identity() const { return members_.empty(); }
+  bool is_diagonal() const { return members_.size() == blocks_.size(); }
   /// out = T v, or Tᵀ v. They must not overlap.
   void apply(const double* v, double* out, bool transposed = false) const;
 

@@ -29,13 +29,17 @@ void probe_columns(Problem& problem, const NullFit& null_fit, size_t most,
                    const std::function<void(Vector&)>& visit) {
   const size_t m = problem.setup.m, n = problem.setup.n;
   const Vector& weights = problem.weights();
+  const std::vector<std::uint8_t>& live = problem.weighted().live_rows();
   const bool exact = m <= most;
   Vector probe(m), weighted(m), back(n), unused(n);
   Random random(2);
   for (size_t k = 0; k < std::min(m, most); ++k) {
     for (size_t i = 0; i < m; ++i) {
-      const double entry = exact ? double(i == k) : random.sign() / std::sqrt(double(most));
-      probe[i] = weights[i] > 0 ? entry / std::sqrt(weights[i]) : 0;
+      // Rows that tell nothing draw no sign, so it is the same whether they are masked or absent.
+      const double entry = !live[i] ? 0
+                           : exact  ? double(i == k)
+                                    : random.sign() / std::sqrt(double(most));
+      probe[i] = live[i] ? entry / std::sqrt(weights[i]) : 0;
       weighted[i] = weights[i] * probe[i];
     }
     problem.adjoint(weighted, back);

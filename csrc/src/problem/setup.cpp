@@ -139,6 +139,11 @@ Vector Setup::in_given_units(const Vector& unknowns) const {
   if (!from_standard) return unknowns;
   Vector given(n);
   from_standard->apply(unknowns.data(), given.data());
+  // What lies on a bound stays exactly on it.
+  for (std::size_t j = 0; j < n && box.present; ++j) {
+    if (unknowns[j] <= box.low[j]) given[j] = given_box.low[j];
+    if (unknowns[j] >= box.high[j]) given[j] = given_box.high[j];
+  }
   given_box.clip(given);
   return given;
 }

@@ -155,9 +155,7 @@ void standardize_unpenalised(Problem& problem, Change& change) {
   for (size_t j : setup.unpenalised) {
     x[j] = 1;
     const double ratio = response / square();
-    // A power of two, so that bounds are met exactly.
-    if (ratio > 0 && ratio < kInfinity)
-      change.scale(j, std::exp2(std::round(std::log2(ratio) / 2)));
+    if (ratio > 0 && ratio < kInfinity) change.scale(j, std::sqrt(ratio));
     x[j] = 0;
   }
 }

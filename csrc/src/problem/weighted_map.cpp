@@ -1,6 +1,7 @@
 #include "problem/weighted_map.hpp"
 
 #include <cmath>
+#include <numeric>
 
 #include "kernels/vector.hpp"
 #include "runtime/interrupt.hpp"
@@ -34,7 +35,9 @@ const Vector& WeightedMap::noise_image() const {
   return noise_image_.get([this] {
     Vector noise(map->rows()), image(map->cols());
     Random random(6);
+    const std::vector<std::uint8_t>& live = live_rows();
     for (std::size_t i = 0; i < noise.size(); ++i) {
+      if (!live[i]) continue;
       // Signs alone would cancel exactly in some columns.
       noise[i] =
           random.sign() * std::sqrt(3 * (weights.empty() ? 1 : weights[i])) * random.uniform();
@@ -42,6 +45,16 @@ const Vector& WeightedMap::noise_image() const {
     map->apply_transpose(noise.data(), image.data());
     return image;
   });
+}
+
+double WeightedMap::mean_column_norm(Span<const std::size_t> skipped) const {
+  // The mean of so few random squares would be off by a tenth.
+  constexpr std::size_t kFewColumns = 256;
+  const std::size_t n = map->cols();
+  Vector squares = n <= kFewColumns ? column_norms() : noise_image();
+  if (n > kFewColumns) multiply(n, squares.data(), squares.data(), squares.data());
+  for (std::size_t j : skipped) squares[j] = 0;
+  return std::accumulate(squares.begin(), squares.end(), 0.0) / double(n - skipped.size());
 }
 
 double WeightedMap::spectral_norm() const {

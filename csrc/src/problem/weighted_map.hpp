@@ -28,6 +28,8 @@ class WeightedMap {
   const std::vector<std::uint8_t>& live_rows() const;
   /// AᵀW^½ s for white noise s. Its squares are, on average, the column_norms().
   const Vector& noise_image() const;
+  /// The mean of those over all columns but the `skipped`, roughly.
+  double mean_column_norm(Span<const std::size_t> skipped) const;
 
   const MapPtr map;
   const Vector weights;

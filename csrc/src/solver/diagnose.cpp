@@ -21,9 +21,9 @@ bool beyond_chance(double ratio, double dof) { return dof * (ratio - 1 - std::lo
 /// Warns if the size of the residual contradicts the noise level. `score` is the fit's own.
 void check_level(const Finished& fit, const Score& score, bool automatic, Result& result) {
   // Factors on the level. An automatic fit follows the data, and its own bias can account for 1.4.
-  // A greedy model of the user's takes the level at its word. A scale of the user's may be meant to
-  // fit loosely.
-  constexpr double kFollowed = 1.6, kTakenAtItsWord = 1.25, kMeant = 5, kTooLarge = 2;
+  // A greedy model of the user's takes the level at its word, and may shrink as the Lasso does. A
+  // scale of the user's may be meant to fit loosely.
+  constexpr double kFollowed = 1.6, kUnbiased = 1.25, kShrunk = 2.5, kMeant = 5, kTooLarge = 2;
   const Setup& setup = fit.problem.setup;
   const bool stated = setup.noise_level > 0, greedy = !is_convex(result.model);
   const bool by_default = fit.options.model.empty();
@@ -32,7 +32,11 @@ void check_level(const Finished& fit, const Score& score, bool automatic, Result
   const double chi = ratio * ratio * dof / std::max(1.0, fit.criterion.count());
   const char* name = fit.options.noise_cov.empty() ? "noise_std" : "noise_cov";
 
-  const double allowed = !automatic ? kMeant : greedy && !by_default ? kTakenAtItsWord : kFollowed;
+  const bool unbiased = result.model.back().model.r < 0 && !result.model.back().local;
+  const double allowed = !automatic              ? kMeant
+                         : !greedy || by_default ? kFollowed
+                         : unbiased              ? kUnbiased
+                                                 : kShrunk;
   // What a crowded fit leaves over is no estimate of the noise.
   const double seen = score.share > kCrowdedShare || !automatic ? std::sqrt(chi) : ratio;
   if (seen > allowed && beyond_chance(seen * seen, dof)) {
@@ -102,7 +106,8 @@ void diagnose(const Finished& fit, Result& result) {
                          options.strength == 1;
   Score score = score_by_support(fit.problem.setup, fit.criterion, fit.point, result.support);
   if (automatic && fit.choice.score && is_convex(result.model)) {
-    const double left = (1 - fit.choice.score->share) * fit.criterion.free_count();
+    const double left =
+        (1 - std::max(score.share, fit.choice.score->share)) * fit.criterion.free_count();
     score = fit.criterion.score(fit.point, fit.criterion.count() - left);
   }
 

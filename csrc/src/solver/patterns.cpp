@@ -1,5 +1,5 @@
 // Each test needs an effect that is large enough to harm a fit, and beyond chance at about 1 in
-// 2000, so that all of them together seldom cry wolf.
+// 20,000, so that all of them together seldom cry wolf.
 #include "solver/patterns.hpp"
 
 #include <algorithm>
@@ -15,12 +15,10 @@ namespace {
 using std::size_t;
 using Finding = std::optional<std::string>;
 
-/// Standard deviations that chance reaches once in 2000.
-constexpr double kChance = 3.3;
+/// Standard deviations that chance reaches once in 20,000.
+constexpr double kChance = 3.9;
 /// With fewer data no test has any power.
 constexpr double kLeastData = 30;
-/// The residual of a fit that spends more of the data than this is mostly the penalty's pull.
-constexpr double kMostShare = 0.5;
 /// Order statistics are taken from a sample of at most this size.
 constexpr size_t kMostSampled = 4096;
 
@@ -49,11 +47,9 @@ class Residuals {
         b_(fit.problem.b()),
         fitted_(fit.point.ax),
         count_(fit.criterion.count()),
-        shape_(fit.run.shape.begin(), fit.run.shape.end()),
+        shape_(fit.criterion.grid().shape),
+        channels_(fit.criterion.grid().channels),
         e_(setup_.m) {
-    if (shape_.empty()) shape_ = {setup_.m / fit.run.frames};
-    channels_ = setup_.m / fit.run.frames;
-    for (size_t size : shape_) channels_ /= size;
     // An odd stride, so that it meets every column of a picture and both parts of a number.
     const size_t stride = (setup_.m / kMostSampled) | 1;
     std::vector<double> sizes;
@@ -64,6 +60,7 @@ class Residuals {
       if (i % stride == 0) sample_.push_back(i), sizes.push_back(std::abs(e_[i]));
     }
     deviation_ = robust_deviation(sizes);
+    compare_levels();
   }
 
   /// An operator that takes all beyond the frame for zero loses light there. True data do too.
@@ -100,21 +97,13 @@ class Residuals {
     return {};
   }
 
+  /// A close fit hides much of what is wrong at the rim, but the looser trials before it do not.
   Finding rough_rim() const {
-    constexpr double kRatio = 4;
-    for (size_t axis = 0; axis < shape_.size() && shape_.size() > 1; ++axis) {
-      double count = 0, square = 0;
-      for (size_t line : {size_t{0}, shape_[axis] - 1}) {
-        for_line(axis, line, [&](size_t i) { count += 1, square += e_[i] * e_[i]; });
-      }
-      if (count < kLeastData || 4 * count > count_) continue;
-      const double ratio = square / count / ((square_ - square) / (count_ - count));
-      if (ratio > kRatio) {
-        return boundary(
-            say("the residuals are ", std::sqrt(ratio), " times as large at the edge of the data"));
-      }
-    }
-    return {};
+    constexpr double kInFit = 2, kInAnyFit = 5;
+    double worst = score_.rim;
+    for (const Score& trial : fit_.choice.evidence) worst = std::max(worst, trial.rim);
+    if (score_.rim < kInFit || worst < kInAnyFit) return {};
+    return boundary("the residuals are far larger at the edge of the data");
   }
 
   /// Noisy values never tie, and rounded ones tie about as often at the next value.
@@ -130,8 +119,7 @@ class Residuals {
         ++(value == top ? at_top : at_next);
       }
       // Counts and labels pile up at their ends, but they lie a noise deviation or more apart.
-      if (at_top < kLeastTies * (at_next + 0.5) || top - next > score_.noise * kChance / 2)
-        continue;
+      if (at_top < kLeastTies * (at_next + 0.5) || top - next > 1.5 * score_.noise) continue;
       if (at_top < kLeastShare * count_) continue;
       if (at_next > kLeastTies && top - next > score_.noise / 2) continue;
       return concat(at_top, " data equal their ", sign > 0 ? "largest" : "least", " value, ",
@@ -142,20 +130,9 @@ class Residuals {
 
   Finding growing_noise() const {
     constexpr double kRatio = 1.6;
-    const auto level = [&](size_t i) { return fit_.criterion.roots()[i] * std::abs(fitted_[i]); };
-    std::vector<double> levels, dim, bright;
-    for (size_t i : sample_) levels.push_back(level(i));
-    // Below the noise, a fitted value is an echo of its own residual.
-    const double low = std::max(quantile(levels, 0.4), deviation_);
-    const double high = std::max(quantile(levels, 0.85), low);
-    for (size_t i : sample_) {
-      if (level(i) <= low) dim.push_back(std::abs(e_[i]));
-      if (level(i) > high) bright.push_back(std::abs(e_[i]));
-    }
     // The logarithm of a median size has the deviation 1.17/√count.
-    const double chance =
-        kChance * 1.17 * std::sqrt(1 / double(dim.size()) + 1 / double(bright.size()));
-    const double ratio = robust_deviation(bright) / robust_deviation(dim);
+    const double chance = kChance * 1.17 * std::sqrt(1 / dim_.count + 1 / bright_.count);
+    const double ratio = bright_.deviation / dim_.deviation;
     if (!(std::log(ratio) > std::max(std::log(kRatio), chance) && ratio < kInfinity)) return {};
     return say("the noise grows with the signal: it is ", ratio,
                " times as large where the signal is strong. Pass weights=1 / variance");
@@ -163,8 +140,8 @@ class Residuals {
 
   Finding outliers() const {
     // Beyond the largest of so many Gaussian values, with room for the error of the deviation.
-    const double bar =
-        (std::sqrt(2 * std::log(count_)) + 2) * (1 + 2 / std::sqrt(count_)) * deviation_;
+    const double bar = (std::sqrt(2 * std::log(count_)) + 2) * (1 + 2 / std::sqrt(count_)) *
+                       std::max(deviation_, bright_.deviation);
     // A fit of increments takes in a wild sample by two jumps, and leaves no residual.
     const bool series = shape_.size() == 1 && !setup_.transform->selects() && fit_is_smooth();
     double wild = 0, square = 0, largest = 0;
@@ -191,16 +168,21 @@ class Residuals {
   /// Long stretches of the residual share a sign, beyond what its short-range correlation explains.
   Finding drift() const {
     constexpr double kShareOfVariance = 0.1;
-    double between = 0, blocks = 0;
+    double between = 0, most = 0, blocks = 0;
     for_blocks([&](size_t begin, size_t end) {
       double sum = 0, count = 0;
       for (size_t i = begin; i < end; ++i) sum += e_[i], count += counted_[i];
-      if (count > 0) between += sum * sum / count, ++blocks;
+      if (count == 0) return;
+      between += sum * sum / count;
+      most = std::max(most, sum * sum / count);
+      ++blocks;
     });
-    const double share = between / square_;
+    // One stretch alone is a feature that the fit has shrunk.
+    const double share = (between - most) / square_;
     const double rho = std::clamp((score_.correlation - share) / (1 - share), 0.0, 0.99);
     const double expected = blocks / count_ * (1 + rho) / (1 - rho) * (1 - share);
-    if (share < kShareOfVariance || share < expected * (1 + 2 * kChance * std::sqrt(2 / blocks)))
+    if (blocks < 4 || share < kShareOfVariance ||
+        share < expected * (1 + 2 * kChance * std::sqrt(2 / blocks)))
       return {};
     return baseline("the residuals drift");
   }
@@ -266,6 +248,26 @@ class Residuals {
                " from one datum to the next, and part of it is taken for signal. Pass noise_cov");
   }
 
+  /// Measures the noise on the two fifths of the data with the least signal, and the seventh with
+  /// the most.
+  void compare_levels() {
+    const auto level = [&](size_t i) { return fit_.criterion.roots()[i] * std::abs(fitted_[i]); };
+    std::vector<double> levels, dim, bright;
+    for (size_t i : sample_) levels.push_back(level(i));
+    // Below the noise, a fitted value is an echo of its own residual.
+    const double low = std::max(quantile(levels, 0.4), deviation_);
+    const double high = std::max(quantile(levels, 0.85), low);
+    for (size_t i : sample_) {
+      if (level(i) <= low) dim.push_back(std::abs(e_[i]));
+      if (level(i) >= high && level(i) > low) bright.push_back(fitted_[i] < 0 ? -e_[i] : e_[i]);
+    }
+    // The penalty pulls strong values towards zero, which is no noise.
+    const double pull = quantile(bright, 0.5);
+    for (double& value : bright) value = std::abs(value - pull);
+    dim_ = {double(dim.size()), robust_deviation(dim)};
+    bright_ = {double(bright.size()), robust_deviation(bright)};
+  }
+
   bool fit_is_smooth() const {
     std::vector<double> steps;
     for (size_t i : sample_) {
@@ -281,21 +283,11 @@ class Residuals {
     for (size_t k = 0; k < blocks; ++k) visit(k * e_.size() / blocks, (k + 1) * e_.size() / blocks);
   }
 
-  /// Visits the data that count and whose index on `axis` is `line`.
-  template <class Visit>
-  void for_line(size_t axis, size_t line, const Visit& visit) const {
-    size_t inner = channels_;
-    for (size_t k = axis + 1; k < shape_.size(); ++k) inner *= shape_[k];
-    for (size_t first = line * inner; first < e_.size(); first += shape_[axis] * inner) {
-      for (size_t i = first; i < first + inner; ++i) {
-        if (counted_[i]) visit(i);
-      }
-    }
-  }
-
   double line_mean(const Vector& values, size_t axis, size_t line) const {
     double sum = 0, count = 0;
-    for_line(axis, line, [&](size_t i) { sum += values[i], ++count; });
+    fit_.criterion.grid().for_line(axis, line, [&](size_t i) {
+      if (counted_[i]) sum += values[i], ++count;
+    });
     return sum / count;
   }
 
@@ -305,10 +297,14 @@ class Residuals {
   const std::vector<std::uint8_t>& counted_;
   const Vector &b_, &fitted_;
   double count_, square_ = 0, deviation_ = 0;
-  std::vector<size_t> shape_, sample_;
+  const std::vector<size_t>& shape_;
   size_t channels_;
+  std::vector<size_t> sample_;
   /// Weighted, and zero for data that do not count.
   Vector e_;
+  struct {
+    double count = 0, deviation = 0;
+  } dim_, bright_;
 };
 
 }  // namespace
@@ -319,15 +315,22 @@ Finding find_pattern(const Finished& fit, const Score& score) {
   const Criterion& criterion = fit.criterion;
   if (criterion.count() < kLeastData || score.noise < kNoiseless * criterion.data_size()) return {};
   const Residuals residuals(fit, score);
-  if (Finding found = residuals.lost_light()) return found;
-  // A cause comes before those that it also looks like.
-  for (auto test : {&Residuals::clipping, &Residuals::rough_rim, &Residuals::growing_noise,
-                    &Residuals::outliers, &Residuals::drift, &Residuals::raised_floor,
-                    &Residuals::correlation}) {
-    if (score.share > kMostShare) break;
+  // A cause comes before those that it also looks like. Those marked need a residual of noise.
+  const std::pair<Finding (Residuals::*)() const, bool> tests[] = {
+      {&Residuals::lost_light, false},
+      {&Residuals::rough_rim, false},
+      {&Residuals::clipping, true},
+      {&Residuals::outliers, true},
+      {&Residuals::growing_noise, true},
+      {&Residuals::drift, true},
+      {&Residuals::raised_floor, false},
+      {&Residuals::correlation, true},
+      {&Residuals::absorbed_correlation, false}};
+  for (const auto& [test, needs_noise] : tests) {
+    if (needs_noise && score.share > kCrowdedShare) continue;
     if (Finding found = (residuals.*test)()) return found;
   }
-  return residuals.absorbed_correlation();
+  return {};
 }
 
 }  // namespace pyias::detail

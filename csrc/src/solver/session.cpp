@@ -40,17 +40,6 @@ bool makes_choices(const Setups& setups, const Options& options) {
   return scale_is_open(options) || setups.get(false).noise_level == 0;
 }
 
-/// How many interleaved values each datum has.
-std::size_t data_channels(const Setup& setup, const Run& run) {
-  const std::size_t rows = setup.m / run.frames;
-  std::size_t data = 1;
-  for (std::size_t size : run.shape) data = checked_product(data, size, "the shape of b");
-  if (data == 0 || rows % data != 0) {
-    reject("the shape of b has ", data, " entries; that must divide its ", rows, " values");
-  }
-  return run.shape.empty() ? 1 : rows / data;
-}
-
 }  // namespace
 
 const Setup& Setups::get(bool standard) const {
@@ -65,7 +54,7 @@ Session::Session(const Setups& setups, const Options& options, Span<const double
       observer_{run.callback, run.progress},
       problem_(setups.get(makes_choices(setups, options) || options.model[0].model.standardized),
                prepare_data(setups.get(false), b), 1),
-      criterion_(problem_, data_channels(problem_.setup, run)),
+      criterion_(problem_, DataGrid(problem_.setup.m, run.frames, run.shape)),
       choice_(choose(problem_, criterion_, options, [&run] {
         if (run.progress) run.progress(nullptr);
       })) {}
@@ -108,7 +97,10 @@ Result Session::solve() {
              trial->fit.stop_reason == StopReason::converged &&
              int(trial->fit.history.size()) <= options_.max_iter) {
     fit = std::move(trial->fit);  // which is the very run that is asked for
-    for (Record& record : fit.history) record.residual_norm *= choice_.working / choice_.level;
+    for (Record& record : fit.history) {
+      record.residual_norm *= choice_.working / choice_.level;
+      if (run_.progress) run_.progress(&record);
+    }
   } else {
     fit = run_from(std::move(trial->start));
   }

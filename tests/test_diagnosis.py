@@ -1,0 +1,140 @@
+"""A warning names its cause, its remedy helps, and sound problems get none."""
+
+import warnings
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy import ndimage, signal
+
+import pyias
+from pyias import problems
+
+SEEDS = range(3)
+
+
+def error(x, truth):
+    return np.linalg.norm(x - truth) / np.linalg.norm(truth)
+
+
+def warned(text, *arguments, **options):
+    with pytest.warns(pyias.FitWarning, match=text) as caught:
+        result = pyias.solve(*arguments, **options)
+    assert len(caught) == 1
+    return result
+
+
+def quietly(*arguments, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pyias.FitWarning)
+        return pyias.solve(*arguments, **options)
+
+
+def reflectors(rng, n=500):
+    t = np.linspace(-5, 5, 41)
+    truth = np.zeros(n)
+    truth[25::50] = rng.choice([-1, 1], n // 50) * rng.uniform(0.5, 1, n // 50)
+    return pyias.Convolution((1 - t**2) * np.exp(-(t**2) / 2), n), truth
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("sparsity", [None, pyias.Increments(500)])
+def test_outliers(seed, sparsity):
+    rng = np.random.default_rng(seed)
+    A, truth = (sp.eye(500), np.repeat([0, 1, 0.4, 2], 125)) if sparsity else reflectors(rng)
+    wild = rng.random(500) < 0.03
+    b = A @ truth + 0.02 * rng.standard_normal(500) + wild * rng.choice([-4, 5], 500)
+    before = warned("outlier", A, b, sparsity=sparsity)
+    after = pyias.solve(A, np.ma.array(b, mask=wild), sparsity=sparsity)
+    assert error(after.x, truth) < 0.2 * error(before.x, truth)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("rho", [0.5, 0.8, 0.9])
+@pytest.mark.parametrize("stated", [False, True])
+def test_correlated_noise_on_jumps(seed, rho, stated):
+    noise = signal.lfilter([0.2], [1, -rho], np.random.default_rng(seed).standard_normal(3000))
+    b, deviation = np.repeat([0, 3, 1, 4], 750) + noise, 0.2 / np.sqrt(1 - rho**2)
+    options = {"sparsity": pyias.Increments(3000), "noise_std": deviation if stated else None}
+    warned("correlated", sp.eye(3000), b, **options)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_correlated_noise_on_spikes(seed):
+    A, _, _, truth = problems.sensing(seed, m=300, n=400, k=6)
+    b = A @ truth + signal.lfilter([0.01], [1, -0.9], np.random.default_rng(seed).normal(size=300))
+    before = warned("correlated|drift", A, b)
+    lags = abs(np.arange(300)[:, None] - np.arange(300))
+    after = pyias.solve(A, b, noise_cov=0.01**2 / (1 - 0.81) * 0.9**lags)
+    assert error(after.x, truth) < error(before.x, truth)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("offset", [1, -0.5])
+def test_a_drifting_baseline(seed, offset):
+    rng, t = np.random.default_rng(seed), np.linspace(0, 1, 2000)
+    A = pyias.Convolution(np.r_[np.zeros(100), 0.94 ** np.arange(101)], 2000)
+    truth = np.zeros(2000)
+    truth[rng.choice(1950, 20, replace=False)] = rng.uniform(1, 2, 20)
+    b = A @ truth + offset + 0.4 * np.cos(7 * t) + 0.15 * rng.standard_normal(2000)
+    before = warned("baseline", A, b, bounds=(0, None))
+    extended = np.c_[A @ np.eye(2000), np.cos(np.pi * np.outer(t, range(8)))]
+    low = np.r_[np.zeros(2000), np.full(8, -np.inf)]
+    after = pyias.solve(extended, b, bounds=(low, None), unpenalized=np.isinf(low))
+    assert error(after.x[:2000], truth) < error(before.x, truth)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_noise_that_grows_with_the_signal(seed):
+    truth = np.repeat([4.0, 8, 400, 5, 330, 400, 10, 6], 150)
+    b = truth + np.sqrt(truth) * np.random.default_rng(seed).standard_normal(1200)
+    options = {"sparsity": pyias.Increments(1200)}
+    before = warned("grows with the signal", sp.eye(1200), b, **options)
+    after = pyias.solve(sp.eye(1200), b, weights=1 / before.fitted, **options)
+    assert error(after.x / truth, np.ones(1200)) < error(before.x / truth, np.ones(1200))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_clipped_data(seed, sign):
+    A, b, _, truth = problems.sensing(seed, m=200, n=400, k=8)
+    b = sign * np.minimum(sign * b, np.quantile(sign * b, 0.88))
+    before = warned("clipped", A, b)
+    after = pyias.solve(A, np.ma.masked_equal(b, sign * np.max(sign * b)))
+    assert error(after.x, truth) < 0.5 * error(before.x, truth)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("boundary", ["zero", "periodic"])
+def test_a_wrong_boundary(seed, boundary):
+    rng = np.random.default_rng(seed)
+    blobs = ndimage.gaussian_filter(rng.standard_normal((64, 64)), 4) > 0
+    truth, kernel = 1 + 0.5 * blobs + np.linspace(0, 1, 64), np.full((5, 5), 0.04)
+    b = ndimage.convolve(truth, kernel) + 0.02 * rng.standard_normal(truth.shape)
+    options = {"sparsity": pyias.Increments(truth.shape)}
+    wrong, right = (
+        pyias.Convolution(kernel, truth.shape, boundary=each) for each in (boundary, "reflect")
+    )
+    before = warned("boundary", wrong, b, **options)
+    assert error(pyias.solve(right, b, **options).x, truth) < 0.7 * error(before.x, truth)
+    # The same operator is right for data that do fade, or wrap around.
+    pyias.solve(wrong, wrong @ truth + 0.02 * rng.standard_normal(truth.shape), **options)
+
+
+def test_a_model_that_does_not_fit_is_named_at_an_estimated_level_too():
+    A, b, _, truth = problems.sensing(m=120, n=300, k=8)
+    before = warned("χ²/m = .* estimated noise level", A, b, model=pyias.Gamma(scale=1e-9))
+    assert error(pyias.solve(A, b).x, truth) < 0.1 * error(before.x, truth)
+
+
+def test_sound_problems_seldom_warn():
+    count = 0
+    for seed in range(40):
+        A, b, noise_std, truth = problems.sensing(seed, m=60 + 5 * seed, n=300, k=5)
+        rng = np.random.default_rng(seed)
+        steps = np.repeat(rng.normal(0, 2, 5), 60) + 0.2 * rng.standard_normal(300)
+        for given in (None, 1):
+            count += bool(quietly(A, b, noise_std=given and noise_std)._warnings)
+            options = {"sparsity": pyias.Increments(300), "noise_std": given and 0.2}
+            count += bool(quietly(sp.eye(300), steps, **options)._warnings)
+    assert count <= 2
