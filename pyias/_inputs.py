@@ -106,7 +106,8 @@ class Inputs:
     def precision(self) -> Array | None:
         """1 / variance for each datum, or for all, as far as it is stated."""
         if self._noise_cov is not None:
-            return 1 / self._noise_cov.diagonal().real
+            inverse: Array = 1 / self._noise_cov.diagonal().real
+            return inverse
         if self.noise_std is None:
             return self.weights
         precision: Array = self._noise_values**-2.0 * (1 if self.weights is None else self.weights)

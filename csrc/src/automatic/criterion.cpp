@@ -46,8 +46,8 @@ Criterion::Criterion(Problem& problem, DataGrid grid)
   data_size_ = std::sqrt(data_size_ / std::max(count_, 1.0));
 
   // On a tiny problem, a unit vector for each datum gives df exactly, and at little cost.
-  constexpr size_t kMostExactData = 48, kMostExactUnknowns = 256;
-  if (count_ > 0 && count_ <= kMostExactData && problem.setup.n <= kMostExactUnknowns) {
+  constexpr double kTinyWork = 1e6;
+  if (count_ > 0 && count_ * double(m) * double(problem.setup.n) <= kTinyWork) {
     for (size_t i = 0; i < m; ++i) {
       if (counted_[i]) probes_.emplace_back(m)[i] = std::sqrt(count_) / roots_[i];
     }
@@ -117,18 +117,20 @@ Score Criterion::score(const Point& point, double freedom, double search) const 
 }
 
 Score Criterion::combine_bins(const Point& point, const std::vector<Bin>& bins) const {
+  constexpr double kLeastLeft = 0.05;  // keeps the doubt below finite
   const double m = std::max(count_, 1.0);
   double misfit = 0, variance = 0, square_error = 0, left = 0;
   for (const Bin& bin : bins) {
-    // At least one degree of freedom is left, and a bin of zeros alone has none to lose.
+    // A sliver of a degree of freedom is always left, and a bin of zeros alone has none to lose.
+    constexpr double kSliver = 1e-3;
     const double count = std::max(bin.count, 1.0);
-    const double kept = std::clamp(count - bin.freedom, 1.0, count) / count;
+    const double kept = std::clamp(count - bin.freedom, kSliver, count) / count;
     misfit += bin.square / m;
     variance += bin.square / kept / m;
     square_error += bin.square / (kept * kept) / m;
     left += kept * bin.count;
   }
-  left = std::max(left, 1.0);
+  left = std::max(left, kLeastLeft);
   Score found{0, std::sqrt(variance), std::max(0.0, 1 - left / free_count())};
   describe_residuals(point, found);
 

@@ -6,10 +6,6 @@
 #include "automatic/scales.hpp"
 #include "support/significance.hpp"
 
-static double knob(const char* n, double f) {
-  const char* v = std::getenv(n);
-  return v ? std::atof(v) : f;
-}  // DBG
 namespace pyias::detail {
 namespace {
 
@@ -113,12 +109,6 @@ GreedyFit fit_from(double opening, Problem& problem, const Criterion& criterion,
   if (setup.overdetermined()) trial.doubtful = kFreeShareOfEdges;
   const double search = trial.doubtful * (selects ? kThresholdFreedom : kPlaceFreedom);
   trial.score = score_by_support(setup, criterion, point, support, search);
-  if (knob("DEBUG", 0)) {
-    std::printf("  greedy level %.4g open %.4g: err %.6g noise %.4g h %.4f its %zu near %.2f\n",
-                level, trial.opening, trial.score.error, trial.score.noise, trial.score.share,
-                trial.fit.history.size(), trial.doubtful);
-    std::fflush(stdout);
-  }  // DBG
   return trial;
 }
 

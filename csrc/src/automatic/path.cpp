@@ -3,10 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-static double knob(const char* n, double f) {
-  const char* v = std::getenv(n);
-  return v ? std::atof(v) : f;
-}  // DBG
 namespace pyias::detail {
 namespace {
 
@@ -28,6 +24,9 @@ constexpr std::size_t kMostTrials = 48;
 /// error: a violation for the Lasso, and a gap otherwise.
 double trial_tol(const Setup& setup) {
   constexpr double kLasso = 1e-2, kPicture = 2.5e-2, kSignal = 1e-3;
+  // Among few data, one column more or less moves the criterion by over 1%.
+  constexpr double kFewData = 128, kExactSupport = 1e-6;
+  if (setup.transform->selects() && double(setup.observed) <= kFewData) return kExactSupport;
   const bool large_picture = setup.overdetermined() && setup.n >= kLeastForSplitting;
   return setup.transform->selects() ? kLasso : large_picture ? kPicture : kSignal;
 }
@@ -77,12 +76,6 @@ void Path::try_at(double octaves) {
   const Place place = trials_.emplace(octaves, criterion_.score(point, step.route())).first;
   const double gain = 1 + kLeastGain / (2 * criterion_.free_count());
   if (trials_.size() == 1 || gain * place->second.error < best_->second.error) best_ = place;
-  if (knob("DEBUG", 0)) {
-    std::printf("  try %.4g level %.4g: err %.6g noise %.4g h %.4f rho %.2f\n",
-                start_ * std::exp2(octaves), problem_.level(), place->second.error,
-                place->second.noise, place->second.share, place->second.correlation);
-    std::fflush(stdout);
-  }  // DBG
 }
 
 bool Path::at_foot(double least_fall) const {

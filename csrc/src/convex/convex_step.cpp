@@ -30,11 +30,15 @@ void ConvexStep::start(const Law& law, const Point& point) {
   constexpr double kMostUnitSpread = 30;
   const double gap = warm_ ? kNeighbourGap : 1;
   on_newton_ = false;
+  // The objective is so flat in holes that they need a third of the gap to be filled as well.
+  constexpr double kCautionInHoles = 3;
+  const bool picture = law.r == 1 && setup.overdetermined() && setup.n >= kLeastForSplitting;
+  const bool holes = picture && fills_holes(problem_);
+  caution_ = holes && goal_.stationary ? kCautionInHoles : 1;
   if (law.r == 1 && setup.transform->selects() && (setup.groups.trivial() || !setup.box.present)) {
     route_ = working_set_route(problem_, law, goal_, point);
-  } else if (law.r == 1 && setup.overdetermined() && setup.n >= kLeastForSplitting &&
-             setup.group_units.max() <= kMostUnitSpread * setup.group_units.min() &&
-             !fills_holes(problem_)) {
+  } else if (picture && !holes &&
+             setup.group_units.max() <= kMostUnitSpread * setup.group_units.min()) {
     route_ = splitting_route(problem_, law, goal_, point);
   } else {
     route_ = newton_route(problem_, law, goal_, point, {}, gap);
@@ -47,12 +51,14 @@ StepReport ConvexStep::step(const Law& law, Point& point) {
   const Route::Report report = route_->advance(candidate_);
   StepReport result{report.inner_steps, report.optimality, true, report.exhausted && on_newton_};
 
+  result.optimality *= caution_;
+
   const double objective =
       report.objective ? *report.objective : objective_(law, candidate_, candidate_.theta);
   const double size = std::abs(objective);
   const double rounding =
       kSumRounding * size + kGradientRounding * std::sqrt(size * problem_.data_energy());
-  const bool verified = on_newton_ && goal_.stationary && report.optimality <= goal_.tol;
+  const bool verified = on_newton_ && goal_.stationary && result.optimality <= goal_.tol;
   if (objective <= best_ + rounding) {
     best_ = objective;
     point.move_to(candidate_);

@@ -36,7 +36,7 @@ class ConvexStep final : public XStep {
   std::unique_ptr<Route> route_;
   bool on_newton_ = false, warm_ = false;
   Point candidate_;
-  double best_ = kInfinity;
+  double best_ = kInfinity, caution_ = 1;
 };
 
 }  // namespace pyias::detail

@@ -226,6 +226,8 @@ class Residuals {
       const double rho = trial.correlation;
       if (trial.share > kSimple || 2 * trial.share > chosen.share || rho < kLeast || rho > kMost)
         continue;
+      // A rough signal under white noise has a correlation that falls more slowly than this.
+      if (trial.second_correlation > rho * rho + 2 / std::sqrt(count_)) continue;
       const double left = 1 - 2 * rho * rho / (1 + trial.second_correlation);
       if (trial.noise * std::sqrt(left / (1 - trial.share)) < own) return correlated(rho);
     }
