@@ -13,7 +13,7 @@ from scipy.sparse.linalg import LinearOperator, svds
 import pyias
 from pyias import problems
 
-from . import scores
+from . import scores, varied
 from .report import Report
 
 Array = np.ndarray
@@ -27,6 +27,17 @@ CREDITS = {
     "camera_shake": "Levin, Weiss, Durand and Freeman, CVPR 2009",
     "calcium": "Chen et al., Nature 2013, curated by Rupprecht et al. 2021",
     "star_field": "the GLIMPSE survey (Churchwell et al.)",
+    "pictures": "scikit-image's sample photographs, whose docstrings credit each",
+    "tooth": "TomoPy's demonstration scan (UChicago Argonne, BSD-style licence)",
+    "mri": "Mark Chiew's SENSE tutorial, with coil maps by SigPy's ESPIRiT",
+    "confocal": "Zhang, Zhu, Nichols, Wang, Zhang, Smith and Howard, the FMD set "
+    "(arXiv:1812.10366)",
+    "widefield": "the W2S set (EPFL)",
+    "riboflavin": "DSM, published by Bühlmann et al. 2014",
+    "gasoline": "Kalivas 1997",
+    "copynumber": "Rasmussen et al. 2011 (GEO GSE29172), with regions labelled by "
+    "M. Pierre-Jean and P. Neuvial",
+    "rrlyrae": "SDSS Stripe 82 (Sesar et al.), by way of astroML",
 }
 
 
@@ -98,6 +109,14 @@ def shapes(seed: int = FIRST_SEED, n: int = 136) -> Case:
     return _synthetic("shapes", problems.shapes(seed, n), boundary="zero", bounds=(0, 1))
 
 
+def random_steps(seed: int = FIRST_SEED) -> Case:
+    return _synthetic("random steps", varied.steps(seed), boundary="start")
+
+
+def random_blobs(seed: int = FIRST_SEED) -> Case:
+    return _synthetic("random blobs", varied.blobs(seed), boundary="zero", bounds=(0, 1))
+
+
 def stars(seed: int = FIRST_SEED) -> Case:
     return _synthetic("stars", problems.stars(seed))
 
@@ -165,9 +184,9 @@ def calcium(report: Report) -> list[Case]:
     products = _convolutions(response, shape, 0)
 
     def case(trace: Array, spike_counts: Array) -> Case:
-        data, noise_std = trace - np.percentile(trace, 15), np.median(abs(np.diff(trace))) / 0.954
+        data, noise_std = trace - np.percentile(trace, 15), scores.noise_level(trace)
         score = partial(scores.spike_correlation, spike_counts=spike_counts)
         prior = {"metric": "correlation", "bounds": (0, None)}
-        return Case("calcium", operator, products, data, float(noise_std), shape, score, **prior)
+        return Case("calcium", operator, products, data, noise_std, shape, score, **prior)
 
     return list(map(case, recording["dff"].astype(float), recording["spike_counts"]))

@@ -10,6 +10,7 @@ from .report import Report
 
 #: By problem: the case, and each solver's answer, that of pyias first.
 Shown = dict[str, tuple[Case, dict[str, Array]]]
+DRAWN = "steps", "shapes", "stars", "sensing"
 
 
 def _caption(case: Case, x: Array) -> str:

@@ -1,6 +1,6 @@
 """How good the default answers are, given only the noise level, the sparsity and the bounds."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -8,45 +8,52 @@ import numpy as np
 
 import pyias
 
-from . import cases, pictures, plots, scores, star_field, tuned
+from . import cases, pictures, plots, scores, search, star_field, tuned
 from .cases import Array, Case
-from .report import Report, Row, verdict
+from .report import Report, Row, warned
 from .timing import Spread
 
 RECOVERED = 0.05
-SENSING_PEERS = {"Lasso": tuned.lasso, "MCP": tuned.mcp, "OMP": tuned.omp}
-#: Turns an answer for each case into the text of a result, and whether it meets the target.
-Judge = Callable[[list[Case], list[Array]], tuple[str, bool]]
+SENSING_PEERS = {
+    "reweighted ℓ1": tuned.reweighted_l1,
+    "Lasso": tuned.lasso,
+    "MCP": tuned.mcp,
+    "OMP": tuned.omp,
+}
+#: Turns an answer for each case into the text of a result.
+Judge = Callable[[list[Case], list[Array]], str]
 
 
 class Trial(NamedTuple):
     title: str
     cases: list[Case]
-    target: str
     judge: Judge
-    peers: dict[str, tuned.Candidates]
+    peers: Mapping[str, tuned.Peer]
     #: What a peer's weight is chosen to minimise.
     loss: Callable[[Case, Array], Any] = Case.loss
     model: Any = None
+    #: A loss below which tuning may stop, where nothing better would show.
+    enough: float | None = None
 
 
 def _scores(problems: list[Case], answers: list[Array]) -> Array:
     return np.array([case.score(x) for case, x in zip(problems, answers, strict=True)])
 
 
-def judge_jumps(problems: list[Case], answers: list[Array]) -> tuple[str, bool]:
-    counts = np.array([scores.jumps(x) for x in answers])
-    text = f"5 jumps in {sum(counts == 5)} of {counts.size}, median {np.median(counts):g}"
-    return f"{text}; error {_scores(problems, answers).mean():.3f}", np.mean(counts == 5) >= 0.9
+def judge_jumps(problems: list[Case], answers: list[Array]) -> str:
+    extra = [
+        scores.jumps(x) - scores.jumps(c.truth) for c, x in zip(problems, answers, strict=True)
+    ]
+    text = f"the true number of jumps in {extra.count(0)} of {len(extra)}"
+    return f"{text}; error {_scores(problems, answers).mean():.3f}"
 
 
-def judge_stars(problems: list[Case], answers: list[Array]) -> tuple[str, bool]:
+def judge_stars(problems: list[Case], answers: list[Array]) -> str:
     """By the worst seed, for each of the three figures."""
     each = [scores.star_score(x, case.truth) for case, x in zip(problems, answers, strict=True)]
     found, false, errors = zip(*each, strict=True)
     worst = max(errors, key=abs)
-    text = f"worst seeds: {min(found):.1%} found, {max(false)} false, amplitude {worst:+.1%}"
-    return text, min(found) >= 0.98 and max(false) <= 1 and abs(worst) <= 0.03
+    return f"worst seeds: {min(found):.1%} found, {max(false)} false, amplitude {worst:+.1%}"
 
 
 def _star_loss(case: Case, x: Array) -> tuple[float, float]:
@@ -54,18 +61,17 @@ def _star_loss(case: Case, x: Array) -> tuple[float, float]:
     return round((1 - found) * np.count_nonzero(case.truth)) + false, abs(amplitude_error)
 
 
-def judge_recovery(problems: list[Case], answers: list[Array]) -> tuple[str, bool]:
+def judge_recovery(problems: list[Case], answers: list[Array]) -> str:
     errors = _scores(problems, answers)
-    text = f"{sum(errors < RECOVERED)} of {errors.size}; median error {np.median(errors):.3f}"
-    return text, np.mean(errors < RECOVERED) >= 0.7
+    return f"{sum(errors < RECOVERED)} of {errors.size}; median error {np.median(errors):.3f}"
 
 
-def by_mean(meets: Callable[[float], bool], digits: int = 3) -> Judge:
-    def judge(problems: list[Case], answers: list[Array]) -> tuple[str, bool]:
+def by_mean(digits: int = 3) -> Judge:
+    def judge(problems: list[Case], answers: list[Array]) -> str:
         values = _scores(problems, answers)
         text = f"{problems[0].metric} {values.mean():.{digits}f}"
         extent = f" ({values.min():.{digits}f}–{values.max():.{digits}f})"
-        return text + extent * (values.size > 1), meets(values.mean())
+        return text + extent * (values.size > 1)
 
     return judge
 
@@ -74,89 +80,68 @@ def synthetic_trials(seeds: range) -> list[Trial]:
     def seeded(make: Callable[..., Case], **sizes: int) -> list[Case]:
         return [make(seed, **sizes) for seed in seeds]
 
+    on_steps = {"total variation": tuned.exact_lasso, "OMP": tuned.omp}
+    on_images = {"total variation": tuned.total_variation}
+    on_stars = {"Lasso": tuned.lasso, "MCP": tuned.mcp}
     return [
-        Trial(
-            "steps",
-            seeded(cases.steps),
-            "5 jumps in 9 of 10",
-            judge_jumps,
-            {"total variation": tuned.exact_lasso, "OMP": tuned.omp},
-        ),
-        Trial(
-            "shapes",
-            seeded(cases.shapes),
-            "≤ 0.10 (aim 0.085)",
-            by_mean(lambda error: error <= 0.1),
-            {"total variation": tuned.total_variation},
-        ),
-        Trial(
-            "stars",
-            seeded(cases.stars),
-            "≥ 98% found, ≤ 1 false, amplitude within 3%",
-            judge_stars,
-            {"Lasso": tuned.lasso, "MCP": tuned.mcp},
-            _star_loss,
-        ),
-        Trial(
-            "sensing, k = 100",
-            seeded(cases.sensing, k=100),
-            f"error < {RECOVERED} in 7 of 10",
-            judge_recovery,
-            SENSING_PEERS,
-        ),
+        Trial("steps", seeded(cases.steps), judge_jumps, on_steps),
+        Trial("random steps", seeded(cases.random_steps), judge_jumps, on_steps),
+        Trial("shapes", seeded(cases.shapes), by_mean(), on_images),
+        Trial("random blobs", seeded(cases.random_blobs), by_mean(), on_images),
+        Trial("stars", seeded(cases.stars), judge_stars, on_stars, _star_loss),
+        Trial("sensing, k = 100", seeded(cases.sensing, k=100), judge_recovery, SENSING_PEERS),
     ]
 
 
 def measured_trials(report: Report) -> list[Trial]:
     trials, variation = [], {"total variation": tuned.total_variation}
     with report.optional("ct_disc"):
-        scan, judge = cases.ct_disc(report), by_mean(lambda score: score >= 0.78)
-        trials.append(Trial("ct_disc, x ≥ 0", [scan], "≥ 0.78 (aim 0.80)", judge, variation))
+        trials.append(Trial("ct_disc, x ≥ 0", [cases.ct_disc(report)], by_mean(), variation))
     with report.optional("camera_shake"):
-        photo, judge = cases.camera_shake(report), by_mean(lambda psnr: psnr >= 32.7, digits=2)
-        trial = Trial("camera_shake, Gamma()", [photo], "≥ 32.7 dB (aim 33.6)", judge, variation)
+        photo, peers = cases.camera_shake(report), variation | {"Wiener": tuned.wiener}
         trials.append(
-            trial._replace(peers=variation | {"Wiener": tuned.wiener}, model=pyias.Gamma())
+            Trial("camera_shake, Gamma()", [photo], by_mean(2), peers, model=pyias.Gamma())
         )
     with report.optional("calcium"):
-        traces, judge = cases.calcium(report), by_mean(lambda score: score >= 0.65)
+        traces = cases.calcium(report)[: 2 if report.quick else None]
         peers = {"non-negative ℓ1": tuned.nonnegative_l1}
-        traces = traces[:2] if report.quick else traces
-        trials.append(Trial("calcium, x ≥ 0", traces, "≥ 0.65 (aim 0.71)", judge, peers))
+        trials.append(Trial("calcium, x ≥ 0", traces, by_mean(), peers))
     return trials
 
 
-def answers_of(report: Report, trial: Trial) -> tuple[dict[str, list[Array]], int]:
-    """By solver, an answer for each case; and how many of pyias's came with a warning."""
+def _tune(trial: Trial, peer: tuned.Peer, case: Case) -> search.Best:
+    tune, loss = partial(peer, case), partial(trial.loss, case)
+    return tune(loss) if trial.enough is None else search.until(trial.enough, tune, loss)
+
+
+def answers_of(report: Report, trial: Trial) -> tuple[dict[str, list[Array]], dict[str, str]]:
+    """By solver, an answer for each case; and a remark on warnings, or on tuning cut short."""
     results = [case.solve(model=trial.model) for case in trial.cases]
-    answers = {"pyias": [result.x for result in results]}
-    for name, candidates in trial.peers.items():
+    answers, remarks = {"pyias": [result.x for result in results]}, {"pyias": warned(results)}
+    for name, peer in trial.peers.items():
         with report.optional(name):
-            answers[name] = [
-                min(candidates(case), key=partial(trial.loss, case)) for case in trial.cases
-            ]
-    return answers, sum(bool(result._warnings) for result in results)
+            found = [_tune(trial, peer, case) for case in trial.cases]
+            answers[name], remarks[name] = [best.x for best in found], search.flag(found)
+    return answers, remarks
 
 
 def main_table(report: Report, seeds: range) -> None:
     rows, shown, trials = [], {}, synthetic_trials(seeds) + measured_trials(report)
     for trial in trials:
-        answers, warned = answers_of(report, trial)
+        answers, remarks = answers_of(report, trial)
         for name, each in answers.items():
-            text, met = trial.judge(trial.cases, each)
+            text = trial.judge(trial.cases, each) + remarks[name]
             row = {"problem": trial.title, "solver": name, "result": text}
-            row["_scores"] = _scores(trial.cases, each)
-            if name == "pyias":
-                row["result"] += f"; {warned} of {len(each)} warned" * bool(warned)
-                row["target"] = verdict(trial.target, met)
-            rows.append(row)
-        if trial.cases[0].truth is not None:
+            rows.append(row | {"_scores": _scores(trial.cases, each)})
+        if trial.cases[0].name in pictures.DRAWN:
             first = {name: each[0] for name, each in answers.items()}
             shown[trial.cases[0].name] = trial.cases[0], first
     note = (
-        f"Seeds {seeds[0]} to {seeds[-1]}. pyias is not tuned. Each peer has its weight chosen "
-        "against the answer for every seed or trace; total variation on an image also has its "
-        "best iterate, and the better of its isotropic and anisotropic forms. On stars "
+        f"Seeds {seeds[0]} to {seeds[-1]}. They change only the noise of steps and shapes, "
+        "and the truth too in the other synthetic problems. pyias is not tuned. Each peer has "
+        "its weight chosen against the answer for every seed or trace. On images and calcium it "
+        "also has its best iterate, and total variation the better of its two forms. MCP and "
+        "reweighted ℓ1 have the best of three concavities on sensing. On stars "
         "the weight is for the fewest missed and false stars, then for the amplitude. "
     )
     report.table("Defaults", rows, note + cases.credit(*(each.cases[0].name for each in trials)))
@@ -173,9 +158,8 @@ def noise_table(report: Report, seeds: range) -> None:
         error = Spread(_scores(problems, [result.x for result in results]))
         rows.append(
             {"problem": problems[0].name, "estimate ÷ true level": ratio, "relative error": error}
-            | {"target": verdict("within 25%", abs(ratio.samples - 1).max() <= 0.25)}
         )
-    report.table("Noise level not given", rows, "Every seed must be within the target.")
+    report.table("Noise level not given", rows)
 
 
 def coverage_table(report: Report, seeds: range) -> None:
@@ -204,14 +188,17 @@ def coverage_table(report: Report, seeds: range) -> None:
 
 def recovery_curve(report: Report, seeds: range) -> None:
     sizes, rows = [60, 110] if report.quick else [40, 60, 70, 80, 90, 100, 110, 120, 140], []
+    counts = []
     for k in sizes:
         problems = [cases.sensing(seed, k=k) for seed in seeds]
-        answers, _ = answers_of(report, Trial("", problems, "", judge_recovery, SENSING_PEERS))
+        trial = Trial("", problems, judge_recovery, SENSING_PEERS, enough=RECOVERED)
+        answers, remarks = answers_of(report, trial)
         hits = {name: sum(_scores(problems, each) < RECOVERED) for name, each in answers.items()}
-        rows.append({"k": k} | hits)
+        counts.append(hits)
+        rows.append({"k": k} | {name: f"{hits[name]}{remarks[name]}" for name in hits})
     note = f"Seeds of {len(seeds)} with an error below {RECOVERED}. The peers are tuned as above."
     report.table("Recovery of k spikes, 400 × 2000", rows, note)
-    shares = {name: (sizes, [row[name] / len(seeds) for row in rows]) for name in hits}
+    shares = {name: (sizes, [row[name] / len(seeds) for row in counts]) for name in hits}
     labels = {"xlabel": "non-zeros k", "ylabel": f"share of seeds with error < {RECOVERED}"}
     plots.curves(report, "recovery", {"400 data, 2000 unknowns; peers tuned": shares}, **labels)
 

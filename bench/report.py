@@ -18,7 +18,17 @@ import pyias
 from .timing import Spread
 
 Row = dict[str, Any]
-PACKAGES = ["numpy", "scipy", "scikit-learn", "skglm", "celer", "pylops", "pyproximal", "numba"]
+PACKAGES = [
+    "numpy",
+    "scipy",
+    "scikit-learn",
+    "scikit-image",
+    "skglm",
+    "celer",
+    "pylops",
+    "pyproximal",
+    "numba",
+]
 
 
 class Unavailable(Exception):
@@ -31,6 +41,11 @@ def verdict(target: str, met: bool | np.bool_) -> str:
 
 def at_least(ratio: Spread, target: float) -> str:
     return verdict(f"{target:g}×", ratio.median >= target)
+
+
+def warned(results: Sequence[pyias.Result]) -> str:
+    count = sum(bool(result._warnings) for result in results)
+    return f"; {count} of {len(results)} warned" * bool(count)
 
 
 def machine() -> dict[str, Any]:
@@ -62,7 +77,7 @@ class Report:
         print(", ".join(f"{key} {value}" for key, value in facts.items() if key != "versions"))
         print("\nA figure is the median of interleaved repeats, with their range in brackets.")
         if quick:
-            print("This quick run is too small and short to judge the targets by.")
+            print("This quick run is too small and short to draw conclusions from.")
 
     @contextmanager
     def section(self, name: str) -> Iterator[None]:

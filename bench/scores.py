@@ -70,3 +70,23 @@ def spike_correlation(x: Array, spike_counts: Array) -> float:
 def covered(x: Array, deviation: Array, truth: Array) -> Array:
     """Where the nominal 95% interval, x ± 1.96 deviations, holds the truth."""
     return abs(x - truth) <= 1.96 * deviation
+
+
+def decibels(x: Array, truth: Array, peak: float) -> float:
+    """PSNR over every pixel."""
+    return float(20 * np.log10(peak) - 10 * np.log10(np.mean((x.ravel() - truth.ravel()) ** 2)))
+
+
+def change_f1(found: Array, breaks: Array, margin: int = 10) -> float:
+    """F1 of change points. Each true one in turn takes the nearest that is left, if near enough."""
+    left = np.sort(found)
+    for place in np.sort(breaks):
+        distances = abs(left - place)
+        if (distances <= margin).any():
+            left = np.delete(left, distances.argmin())
+    return 2 * (len(found) - len(left)) / (len(found) + len(breaks))
+
+
+def noise_level(values: Array) -> float:
+    """From the median difference between neighbours, which is 0.954 deviations of white noise."""
+    return float(np.median(abs(np.diff(values))) / 0.954)
