@@ -9,6 +9,8 @@ from pathlib import Path
 SECTIONS = [
     "baseline",
     "quality",
+    "field",
+    "kinds",
     "lasso",
     "automatic",
     "laplacian",
