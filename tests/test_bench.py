@@ -3,6 +3,7 @@
 import json
 import sys
 from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,22 @@ import pytest
 sys.path.append(str(Path(__file__).parents[1]))
 
 import pyias
-from bench import baseline, cases, numpy_ias, proximal, scores, theta
+from bench import (
+    baseline,
+    cases,
+    field_images,
+    field_signals,
+    generator,
+    kinds,
+    mri_peers,
+    numpy_ias,
+    proximal,
+    scores,
+    search,
+    theta,
+    tuned,
+    varied,
+)
 from bench.report import Report
 from bench.timing import Spread
 
@@ -84,3 +100,99 @@ def test_a_section_keeps_the_others_and_says_what_it_skips(tmp_path, capsys):
     assert saved["one"]["tables"]["title"]["rows"][0]["ratio"]["samples"] == [2, 3, 4]
     assert "--data" in saved["two"]["skipped"]["two"]
     assert "| 3 (2–4) |" in capsys.readouterr().out
+
+
+def test_the_scores_of_measured_data():
+    assert scores.decibels(np.full(4, 2.55), np.zeros((2, 2)), 255) == pytest.approx(40)
+    # 105 can stand for only one of two true changes, and 311 is too far.
+    assert scores.change_f1(np.array([105, 210, 311]), np.array([100, 108, 200, 300])) == 4 / 7
+    assert scores.change_f1(np.array([], int), np.array([5])) == 0
+    noise = np.random.default_rng(0).normal(0, 3, 20_000)
+    assert scores.noise_level(noise + 50 * (np.arange(20_000) > 99)) == pytest.approx(3, rel=0.03)
+
+
+@pytest.mark.parametrize("best", [2**-7, 1, 2**4.5, 2**20])
+def test_a_search_widens_or_says_that_it_fell_short(best):
+    found = search.best_weight(np.array, lambda weight: abs(np.log(weight / best)))
+    assert found.x == pytest.approx(min(best, 2**12))
+    assert found.at_end == (best > 2**12) == bool(search.flag([found]))
+
+
+def test_the_ends_of_a_path_and_of_the_iterations_are_flagged():
+    paths = [1, 2, 3], [3, 1, 2], [3, 2, 1], [2, 1, 1]
+    assert [search.along(path, float).at_end for path in paths] == [True, False, True, False]
+
+    assert search.along([2, 1, 3, 3, 0], float, patience=2) == (1, 1, False)
+    assert search.until(2.5, lambda loss: search.along([3, 2, 1], loss), float).x == 2
+
+    def run(limit, callback):
+        for count in range(1, limit + 1):
+            callback(np.array(count))
+
+    assert search.best_iterate(run, lambda x: abs(x - 50)) == (0, 50, False)
+    assert search.best_iterate(run, lambda x: 1 / x, limit=200).at_end
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_total_variation_on_steps_gets_its_whole_path():
+    pytest.importorskip("sklearn")
+    case = cases.steps()
+    best = tuned.exact_lasso(case, case.loss)
+    assert best.loss < 0.07 and not best.at_end
+
+
+@pytest.mark.parametrize(
+    "make", [cases.random_steps, cases.random_blobs, cases.stars, cases.sensing]
+)
+def test_the_seed_changes_the_truth(make):
+    case = make(1)
+    assert np.array_equal(case.data, make(1).data)
+    assert not np.array_equal(case.truth, make(2).truth)
+    misfit = case.data.ravel() - case.products[0](case.truth.ravel())
+    assert 0.7 < misfit.std() / case.noise_std < 3
+
+
+def test_random_steps_have_three_to_seven_jumps_apart():
+    places = [np.flatnonzero(np.diff(varied.steps(seed).truth)) for seed in range(30)]
+    assert set(map(len, places)) == {3, 4, 5, 6, 7}
+    assert min(np.diff(each).min() for each in places) >= 24
+
+
+def test_a_partition_is_the_best_of_all():
+    y = np.random.default_rng(0).normal(size=9)
+    every = [list(each) for count in range(9) for each in combinations(range(1, 9), count)]
+    errors = np.array([sum(part.var() * part.size for part in np.split(y, at)) for at in every])
+    for penalty in 0.01, 0.3, 1, 100:
+        best = np.argmin(errors + penalty * np.array(list(map(len, every))))
+        assert field_signals.partition(y, penalty).tolist() == every[best]
+
+
+def test_the_projector_gives_the_chords_of_a_disc():
+    offsets = np.arange(64) - 31.7
+    disc = np.hypot(*np.indices((64, 64)) - 31.5) < 25
+    views = field_images.projector(np.array([0, 0.6, 2]), offsets, 64) @ disc.ravel()
+    chords = 2 * np.sqrt(np.maximum(25**2 - offsets**2, 0))
+    assert scores.relative_error(views, np.tile(chords, 3)) < 0.03
+
+
+def test_the_peers_blur_a_picture_as_pyias_does():
+    picture = np.random.default_rng(0).random((20, 24))
+    case = field_images.blurred(picture)
+    np.testing.assert_allclose(case.products[0](picture), (case.operator() @ picture).ravel())
+
+
+@pytest.mark.parametrize("peer", [mri_peers.sense, mri_peers.total_variation])
+def test_the_coil_operator_and_its_peers(peer):
+    random, truth = np.random.default_rng(0), np.pad(np.full((5, 5), 1 + 1j), 3)
+    maps = np.exp(2j * np.pi * random.random((4, 11, 11))) / 2
+    A = field_images.coil_operator(maps, random.random((11, 11)) < 0.6)
+    b = A @ truth.ravel() + random.normal(0, 0.05, A.shape[0])
+    assert np.vdot(b, A @ truth.ravel()) == pytest.approx(np.vdot(A.rmatvec(b), truth))
+    case = cases.Case("mri", lambda: A, (A.matvec, A.rmatvec), b, 1, truth.shape, None)
+    assert peer(case, lambda x: scores.relative_error(x, truth)).loss < 0.12
+
+
+@pytest.mark.filterwarnings("ignore::pyias.ConvergenceWarning", "ignore::pyias.FitWarning")
+def test_the_default_beats_tuned_gamma_on_spikes():
+    outcome = kinds.compare(generator.draw(generator.spikes, 0, (20, 20)))
+    assert outcome.ratio < 1 and not outcome.at_end
