@@ -27,6 +27,7 @@ from ._models import (
     LocalHybrid,
     Lp,
 )
+from ._noise import Correlated, Outliers, Poisson, PoissonGaussian, Smooth
 from ._operators import Convolution, Separable
 from ._result import ConvergenceWarning, FitWarning, History, Iteration, Result
 from ._solver import Solver, solve
@@ -35,6 +36,11 @@ from ._sparsity import Analysis, Dictionary, Groups, Increments
 __version__ = "0.1.0"
 
 __all__ = [
+    "Correlated",
+    "Outliers",
+    "Poisson",
+    "PoissonGaussian",
+    "Smooth",
     "Analysis",
     "AnnealedHybrid",
     "ConvergenceWarning",

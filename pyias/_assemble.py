@@ -10,6 +10,7 @@ from ._checks import Array
 from ._inputs import Inputs
 from ._layout import Layout, Shape
 from ._models import Model, completed_model
+from ._noise import Poisson, PoissonGaussian, completed_noise, photon_precision
 from ._result import ConvergenceWarning, FitWarning, History, Result
 
 
@@ -52,6 +53,13 @@ def assemble(
             left_out = (whitening == 0) | (False if left_out is None else left_out)
     residual = data.unpack(raw["residual"])
     used = residual.size - (0 if left_out is None else int(left_out.sum()))
+    fitted, noise = data.unpack(raw["fitted"]), completed_noise(inputs.noise, raw["noise"])
+    if isinstance(noise, Poisson | PoissonGaussian):
+        noise_std, whitening = None, np.sqrt(photon_precision(noise, fitted))
+    outliers = None
+    if raw["outliers"].size:
+        outliers = raw["outliers"][::parts].astype(bool).reshape(data.shape)
+        used = max(1, used - int(outliers.sum()))
 
     return Result(
         x=layout.unpack(raw["x"], inputs.x_shape),
@@ -62,7 +70,11 @@ def assemble(
         noise_std=noise_std,
         model=completed_model(model, raw["model"]),
         history=history,
-        fitted=data.unpack(raw["fitted"]),
+        fitted=fitted,
+        noise=noise,
+        outliers=outliers,
+        background=data.unpack(raw["background"]) if raw["background"].size else None,
+        background_length=raw["length"],
         residual=residual if left_out is None else np.ma.array(residual, mask=left_out.copy()),
         prediction_error=None if error is None else error * math.sqrt(parts),
         _whitening=whitening,

@@ -119,7 +119,26 @@ class Exact:
 class EarlyStopping:
     def __init__(self, tau: float, max_steps: int, /) -> None: ...
 
+class Outliers:
+    def __init__(self) -> None: ...
+
+class Poisson:
+    def __init__(self, background: _Array, /) -> None: ...
+
+class PoissonGaussian:
+    def __init__(
+        self, gain: float | None, read_std: float | None, offset: float | None, /
+    ) -> None: ...
+
+class Correlated:
+    def __init__(self, order: int, coefficients: Sequence[float], /) -> None: ...
+
+class Smooth:
+    def __init__(self, length: float | None, /) -> None: ...
+
 class Options:
+    noise: Outliers | Poisson | PoissonGaussian | Correlated
+    background: Smooth
     noise_std: _Array
     noise_cov: _Array
     sparsity: Sparsity

@@ -10,6 +10,7 @@ from . import _core
 from ._adapt import adapt
 from ._checks import Array, flag, numeric_array, real_array, require_finite
 from ._layout import Layout, Shape, fits, per_entry, split_data
+from ._noise import Noise, Poisson, PoissonGaussian, Smooth
 from ._sparsity import Analysis, Dictionary, Groups, Increments
 
 Sparsity = Increments | Analysis | Dictionary | Groups
@@ -26,12 +27,25 @@ class Inputs:
         bounds: Any,
         real: bool,
         weights: Any,
+        noise: Noise | None,
+        background: Smooth | None,
     ) -> None:
         if not isinstance(sparsity, Sparsity | None):
             raise TypeError(
                 "sparsity must be None, Increments, Analysis, Dictionary or Groups, "
                 f"not {reprlib.repr(sparsity)}"
             )
+        if not isinstance(noise, Noise | None):
+            raise TypeError(
+                "noise must be None, Outliers(), Poisson(), PoissonGaussian() or Correlated(), not "
+                f"{reprlib.repr(noise)}; a noise level goes in noise_std"
+            )
+        if not isinstance(background, Smooth | None):
+            raise TypeError(
+                f"background must be None or Smooth(), not {reprlib.repr(background)}; subtract a "
+                "known one from b, or give it to Poisson"
+            )
+        self.noise, self._background = noise, background
         self.operator = adapt(A)
         self.real = flag(real, "real")
         self._sparsity = sparsity
@@ -116,7 +130,8 @@ class Inputs:
     def grid_of(self, shape: Shape) -> Shape:
         """How data that were given in `shape` lie beside each other."""
         square = math.prod(self.x_shape) == math.prod(shape)
-        return max(shape, self.operator.output_shape, self.x_shape if square else (), key=len)
+        shapes = shape, self.operator.output_shape, self.x_shape if square else ()
+        return max((tuple(size for size in each if size > 1) for each in shapes), key=len) or (1,)
 
     def start(self, x0: Any, layout: Layout) -> Array | None:
         if x0 is None:
@@ -146,6 +161,13 @@ class Inputs:
         if self.dictionary:
             sparsity.dictionary = self.dictionary.native(complex_x, complex_x)
         options.sparsity = sparsity
+
+        if self.noise is not None:
+            if complex_data and isinstance(self.noise, Poisson | PoissonGaussian):
+                raise ValueError(f"noise={type(self.noise).__name__} needs real data and a real A")
+            options.noise = self.noise._native(self.operator.output_shape)
+        if self._background is not None:
+            options.background = self._background._native()
 
         # Each part of complex noise has half its variance.
         if self.noise_std is not None:

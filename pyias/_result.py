@@ -6,6 +6,7 @@ from typing import Literal
 
 from ._checks import Array
 from ._models import Model
+from ._noise import Noise
 
 
 class ConvergenceWarning(UserWarning):
@@ -73,7 +74,7 @@ class Result:
     #: For each coefficient, whether it is significant: as a rule, above its prior deviation √θ.
     support: Array
     stop_reason: Literal["converged", "max_iter", "callback", "stalled"]
-    #: As given or estimated; None if a covariance was given.
+
     noise_std: float | Array | None
     #: With every automatic choice filled in. Solving with it repeats the result, to within `tol`.
     model: Model
@@ -87,12 +88,20 @@ class Result:
     _convex_map: Array
     _convex_stride: int
     _warnings: list[UserWarning]
-    #: A x and b − A x, in b's shape. The residual is a masked array if any data were left out.
+    #: A x plus any background, and b less that, in b's shape. The residual is a masked array if
+    #: any data were left out.
     fitted: Array
     residual: Array
     #: The estimated root mean square error in predicting new data, which the automatic scale
     #: minimises. Only a path and a solve with that scale have it.
     prediction_error: float | None
+    #: The noise model with its estimates filled in, if there is one.
+    noise: Noise | None
+    #: With `Outliers`, a mask in b's shape.
+    outliers: Array | None
+    #: With `Smooth` or `Poisson`, in b's shape; and with `Smooth`, its length.
+    background: Array | None
+    background_length: float | None
     #: For each datum, or for all, what brings the residual to units of the noise.
     _whitening: float | Array
     #: How the data of one frame lie beside each other.
@@ -112,6 +121,10 @@ class Result:
             noise = f"{self.noise_std:.3g}" + (" (estimated)" if self._estimated_noise else "")
         else:
             noise = "a covariance" if self.noise_std is None else "one level a datum"
+        if self.noise is not None:
+            level = f", {noise}" if self.noise_std is not None else ""
+            found = f", {self.outliers.sum()} found" if self.outliers is not None else ""
+            noise = f"{type(self.noise).__name__}{found}{level}"
         return (
             f"Result: {status} after {self.n_iter} iterations\n"
             f"  x        shape {self.x.shape}, {self.x.dtype}\n"

@@ -20,6 +20,7 @@ from ._inner import EarlyStopping, Exact
 from ._inputs import Inputs, Sparsity
 from ._layout import Layout, interleaved
 from ._models import Model
+from ._noise import Noise, Smooth
 from ._progress import Bar
 from ._result import Iteration, Result
 
@@ -69,6 +70,10 @@ class Solver:
     weights
         Relative precisions: datum i has the deviation ``noise_std / √weights[i]``, where
         `noise_std` is stated or estimated. A weight of zero leaves a datum out.
+    noise
+        `Outliers`, `Poisson`, `PoissonGaussian` or `Correlated`; white and Gaussian by default.
+    background
+        `Smooth`, for b = A x + background + e.
     """
 
     def __init__(
@@ -93,6 +98,8 @@ class Solver:
         memory_limit: float | None = None,
         strength: float = 1.0,
         weights: ArrayLike | None = None,
+        noise: Noise | None = None,
+        background: Smooth | None = None,
     ) -> None:
         self._arguments = {name: value for name, value in locals().items() if name != "self"}
         if not isinstance(model, Model | None):
@@ -109,7 +116,9 @@ class Solver:
         self._memory_limit = int(memory_limit or 0)
         self._progress = None if progress is None else flag(progress, "progress")
         self._x0, self._theta0 = x0, theta0
-        self._inputs = Inputs(A, noise_std, noise_cov, sparsity, unpenalized, bounds, real, weights)
+        self._inputs = Inputs(
+            A, noise_std, noise_cov, sparsity, unpenalized, bounds, real, weights, noise, background
+        )
         self._strength = number(strength, "strength")
         self._cores: dict[bool, _core.Solver] = {}
         self._core_for(self._inputs.needs_complex)

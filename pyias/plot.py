@@ -77,6 +77,8 @@ def residuals(result: Result, *, ax: Axes | None = None) -> Axes:
     A good fit leaves no pattern, and 99.7% of the values between the dashed lines at ±3. Complex
     values are shown by their real part, and a volume by its middle slice.
     """
+    if not isinstance(result, Result):
+        raise TypeError(f"result must be one Result, not a {type(result).__name__}")
     values = np.ma.asarray(result.residual * result._whitening)
     values = values.reshape(result._grid if result._frames is None else (-1, *result._grid))
     values = values.real * np.sqrt(2) if values.dtype.kind == "c" else values

@@ -57,6 +57,31 @@ def test_a_trend_at_irregular_times(seed):
     assert rms(result.x - truth) < 0.1 and result.noise_std == pytest.approx(0.2, rel=0.15)
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("cause", ["a common mean", "a precise datum"])
+def test_one_direction_that_dominates_the_columns(seed, cause):
+    A, b, _, truth = problems.sensing(seed, m=90, n=200, k=5)
+    weights = np.ones(90)
+    if cause == "a common mean":
+        A, b = A + 3, b + 3 * truth.sum()
+    else:
+        b[0], weights[0] = A[0] @ truth, 1e6
+    assert rms(pyias.solve(A, b, weights=weights).x - truth) < 0.1 * rms(truth)
+
+
+def test_many_large_entries_without_a_noise_level():
+    rng = np.random.default_rng(0)
+    truth = rng.uniform(20, 40, 1000) * (rng.random(1000) < 0.3)
+    assert rms(pyias.solve(sp.eye(1000), truth + rng.standard_normal(1000)).x - truth) < 1
+
+
+def test_the_support_of_a_dense_regression_holds_all_that_is_significant():
+    rng = np.random.default_rng(3)
+    A, truth = rng.standard_normal((100, 20)), rng.standard_normal(20)
+    result = pyias.solve(A, A @ truth + 0.5 * rng.standard_normal(100), model=pyias.Gamma())
+    assert result.support[abs(truth) > 0.3].all()
+
+
 def test_a_spectrum_filled_with_zeros():
     rng, truth = np.random.default_rng(0), 1000 * problems.shapes(n=40).truth
     kept = rng.random(truth.shape) < 0.5

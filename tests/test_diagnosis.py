@@ -44,8 +44,8 @@ def test_outliers(seed, sparsity):
     A, truth = (sp.eye(500), np.repeat([0, 1, 0.4, 2], 125)) if sparsity else reflectors(rng)
     wild = rng.random(500) < 0.03
     b = A @ truth + 0.02 * rng.standard_normal(500) + wild * rng.choice([-4, 5], 500)
-    before = warned("outlier", A, b, sparsity=sparsity)
-    after = pyias.solve(A, np.ma.array(b, mask=wild), sparsity=sparsity)
+    before = warned(r"Outliers\(\)", A, b, sparsity=sparsity)
+    after = pyias.solve(A, b, sparsity=sparsity, noise=pyias.Outliers())
     assert error(after.x, truth) < 0.2 * error(before.x, truth)
 
 
@@ -56,7 +56,9 @@ def test_correlated_noise_on_jumps(seed, rho, stated):
     noise = signal.lfilter([0.2], [1, -rho], np.random.default_rng(seed).standard_normal(3000))
     b, deviation = np.repeat([0, 3, 1, 4], 750) + noise, 0.2 / np.sqrt(1 - rho**2)
     options = {"sparsity": pyias.Increments(3000), "noise_std": deviation if stated else None}
-    warned("correlated", sp.eye(3000), b, **options)
+    before = warned(r"correlated.*Correlated\(\)", sp.eye(3000), b, **options)
+    after = pyias.solve(sp.eye(3000), b, noise=pyias.Correlated(), **options)
+    assert after.support.sum() == 3 < before.support.sum()
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -64,8 +66,7 @@ def test_correlated_noise_on_spikes(seed):
     A, _, _, truth = problems.sensing(seed, m=300, n=400, k=6)
     b = A @ truth + signal.lfilter([0.01], [1, -0.9], np.random.default_rng(seed).normal(size=300))
     before = warned("correlated|drift", A, b)
-    lags = abs(np.arange(300)[:, None] - np.arange(300))
-    after = pyias.solve(A, b, noise_cov=0.01**2 / (1 - 0.81) * 0.9**lags)
+    after = pyias.solve(A, b, noise=pyias.Correlated())
     assert error(after.x, truth) < error(before.x, truth)
 
 
@@ -78,10 +79,8 @@ def test_a_drifting_baseline(seed, offset):
     truth[rng.choice(1950, 20, replace=False)] = rng.uniform(1, 2, 20)
     b = A @ truth + offset + 0.4 * np.cos(7 * t) + 0.15 * rng.standard_normal(2000)
     before = warned("baseline", A, b, bounds=(0, None))
-    extended = np.c_[A @ np.eye(2000), np.cos(np.pi * np.outer(t, range(8)))]
-    low = np.r_[np.zeros(2000), np.full(8, -np.inf)]
-    after = pyias.solve(extended, b, bounds=(low, None), unpenalized=np.isinf(low))
-    assert error(after.x[:2000], truth) < error(before.x, truth)
+    after = pyias.solve(A, b, bounds=(0, None), background=pyias.Smooth())
+    assert after.support.sum() <= 24 and error(after.x, truth) < error(before.x, truth)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -90,7 +89,7 @@ def test_noise_that_grows_with_the_signal(seed):
     b = truth + np.sqrt(truth) * np.random.default_rng(seed).standard_normal(1200)
     options = {"sparsity": pyias.Increments(1200)}
     before = warned("grows with the signal", sp.eye(1200), b, **options)
-    after = pyias.solve(sp.eye(1200), b, weights=1 / before.fitted, **options)
+    after = pyias.solve(sp.eye(1200), b, noise=pyias.PoissonGaussian(), **options)
     assert error(after.x / truth, np.ones(1200)) < error(before.x / truth, np.ones(1200))
 
 
@@ -119,6 +118,13 @@ def test_a_wrong_boundary(seed, boundary):
     assert error(pyias.solve(right, b, **options).x, truth) < 0.7 * error(before.x, truth)
     # The same operator is right for data that do fade, or wrap around.
     pyias.solve(wrong, wrong @ truth + 0.02 * rng.standard_normal(truth.shape), **options)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_an_offset(seed):
+    A, b, _, truth = problems.sensing(seed, m=100, n=200, k=6)
+    warned(r"offset.*Smooth\(\)|not sparse", A, b + 1)
+    assert error(pyias.solve(A, b + 1, background=pyias.Smooth()).x, truth) < 0.03
 
 
 def test_a_model_that_does_not_fit_is_named_at_an_estimated_level_too():

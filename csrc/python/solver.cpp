@@ -73,7 +73,10 @@ py::dict to_dict(Result&& result) {
       "convex_map_stride"_a = result.convex_map_stride, "warnings"_a = warnings,
       "fitted"_a = adopt(std::move(result.fitted)),
       "residual"_a = adopt(std::move(result.residual)),
-      "prediction_error"_a = result.prediction_error);
+      "prediction_error"_a = result.prediction_error, "noise"_a = std::move(result.noise),
+      "length"_a = result.smooth ? result.smooth->length : std::nullopt,
+      "outliers"_a = adopt(std::move(result.outliers)),
+      "background"_a = adopt(std::move(result.background)));
 }
 
 /// One result or, given `scales`, those of a path.
@@ -136,6 +139,28 @@ py::array_t<double> posterior(const Solver& solver, bool draw, const Array<doubl
   }));
 }
 
+void bind_noise(py::module_& module) {
+  using Open = std::optional<double>;
+  py::class_<Gaussian>(module, "Gaussian");
+  py::class_<Outliers>(module, "Outliers").def(py::init<>());
+  py::class_<Poisson>(module, "Poisson").def(py::init([](const Array<double>& background) {
+    return Poisson{{view(background).begin(), view(background).end()}};
+  }));
+  py::class_<PoissonGaussian>(module, "PoissonGaussian")
+      .def(py::init([](Open gain, Open read_std, Open offset) {
+        return PoissonGaussian{gain, read_std, offset};
+      }))
+      .def_readonly("gain", &PoissonGaussian::gain)
+      .def_readonly("read_std", &PoissonGaussian::read_std)
+      .def_readonly("offset", &PoissonGaussian::offset);
+  py::class_<Correlated>(module, "Correlated")
+      .def(py::init([](int order, std::vector<double> coefficients) {
+        return Correlated{order, std::move(coefficients)};
+      }))
+      .def_readonly("coefficients", &Correlated::coefficients);
+  py::class_<Smooth>(module, "Smooth").def(py::init([](Open length) { return Smooth{length}; }));
+}
+
 void bind_models(py::module_& module) {
   py::class_<ExpectedSupport>(module, "ExpectedSupport")
       .def(py::init(
@@ -176,6 +201,7 @@ void bind_models(py::module_& module) {
 
 void bind_solver(py::module_& module) {
   bind_models(module);
+  bind_noise(module);
   py::class_<Exact>(module, "Exact").def(py::init([](double tol, bool accelerate) {
     return Exact{tol, accelerate};
   }));
@@ -190,6 +216,8 @@ void bind_solver(py::module_& module) {
       .def_readwrite("inner", &Options::inner)
       .def_readwrite("max_iter", &Options::max_iter)
       .def_readwrite("tol", &Options::tol)
+      .def_readwrite("noise", &Options::noise)
+      .def_readwrite("background", &Options::background)
       .def_readwrite("strength", &Options::strength)
       .def_readwrite("threads", &Options::threads)
       .def_readwrite("memory_limit", &Options::memory_limit);

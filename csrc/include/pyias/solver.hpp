@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "pyias/model.hpp"
+#include "pyias/noise.hpp"
 #include "pyias/operator.hpp"
 #include "pyias/span.hpp"
 #include "pyias/sparsity.hpp"
@@ -51,6 +52,8 @@ struct Options {
   /// Relative precisions: none, one value, or one a datum. Datum i has the variance
   /// level² / weights[i], with the level stated or estimated. Zero leaves a datum out.
   std::vector<double> weights{};
+  Noise noise{};
+  std::optional<Smooth> background{};
 };
 
 /// What one iteration did.
@@ -93,8 +96,8 @@ struct Run {
   std::function<void()> interrupt;
   /// Called after each iteration with its record, and with null after each trial fit before them.
   std::function<void(const Record*)> progress{};
-  /// The row-major shape of one frame of b, less any interleaved channels, for the diagnosis of the
-  /// residuals. Empty for a series.
+  /// The row-major shape of one frame of b, less any interleaved channels, for a background,
+  /// correlated noise and the diagnosis of the residuals. Empty for a series.
   Span<const std::size_t> shape{};
 };
 
@@ -132,11 +135,17 @@ struct Result {
   std::vector<std::uint8_t> convex_map;
   std::size_t convex_map_stride = 1;
   std::vector<Warning> warnings;
-  /// A x, for masked data too, and b − A x.
+  /// A x plus any background, for masked data too, and b less that.
   std::vector<double> fitted{}, residual{};
   /// The estimated root mean square error in predicting a new datum of unit weight, where the solve
   /// had choices to make. They minimise it.
   std::optional<double> prediction_error{};
+  /// The noise model and the kind of background, with every estimate filled in.
+  Noise noise{};
+  std::optional<Smooth> smooth{};
+  /// For each datum, if the options ask for them: whether it is an outlier, and its background.
+  std::vector<std::uint8_t> outliers{};
+  std::vector<double> background{};
 };
 
 /// A checked problem, set up once for many solves. Several threads may share one.

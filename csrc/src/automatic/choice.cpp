@@ -9,7 +9,13 @@
 namespace pyias::detail {
 namespace {
 
-/// The law that a path follows for `model`, with the strength of the problem's level.
+/// Whether a convex model's path differs from that of the default gamma model.
+bool needs_own_path(const Hypermodel& model, const Setup& setup) {
+  return model.r != 1 || ((model.eta || model.beta) && !setup.transform->selects());
+}
+
+}  // namespace
+
 Law path_law(Hypermodel model, Problem& problem) {
   const Setup& setup = problem.setup;
   // The Lasso is quicker than the rounded tip, predicts the same, and has an exact df.
@@ -20,13 +26,6 @@ Law path_law(Hypermodel model, Problem& problem) {
   return law;
 }
 
-/// Whether a convex model's path differs from that of the default gamma model.
-bool needs_own_path(const Hypermodel& model, const Setup& setup) {
-  return model.r != 1 || ((model.eta || model.beta) && !setup.transform->selects());
-}
-
-}  // namespace
-
 bool scale_is_open(const Options& options) {
   const Model& model = options.model;
   return model.empty() || (model[0].model.scale.empty() && !model[0].model.expected);
@@ -36,19 +35,23 @@ bool is_convex(const Model& model) {
   return model.size() == 1 && !model[0].local && model[0].model.r >= 1;
 }
 
-Choice choose(Problem& problem, Criterion& criterion, const Options& options,
-              const std::function<void()>& after_fit) {
+Choice choose(Problem& problem, const Observation& observation, const Options& options,
+              const std::function<void()>& after_fit, double guess) {
   const Setup& setup = problem.setup;
   const bool selects = setup.transform->selects(), stated = setup.noise_level > 0;
   const bool open = scale_is_open(options), by_default = options.model.empty();
   const bool convex = is_convex(options.model);
   const bool own_path = open && convex && needs_own_path(options.model[0].model, setup);
-  // Zero is the answer for any choice if b is zero, and below this size its square is.
-  const bool has_data = criterion.data_size() > 1e-90;
 
   Choice choice;
+  choice.criterion = std::make_unique<Criterion>(problem, observation.grid);
+  Criterion& criterion = *choice.criterion;
+  const bool has_data = criterion.data_size() > kLeastData;
   choice.model = by_default ? single(gamma_model()) : options.model;
   choice.level = stated ? setup.noise_level : has_data ? criterion.data_size() : 1;
+  // The Lasso comes down to its level over two octaves, which tell it that it has arrived.
+  if (!stated && has_data && guess > 0)
+    choice.level = std::min(choice.level, (selects ? 4 : 1) * guess);
   problem.set_level(choice.level);
   Path::Trial best{choice.level, {}};
   const auto open_path = [&](const Hypermodel& model, bool follow_noise) {
@@ -62,7 +65,7 @@ Choice choose(Problem& problem, Criterion& criterion, const Options& options,
     open_path(gamma_model(), true);
     if (by_default || (!stated && !convex)) {
       const double tol = by_default && stated && options.tol > 0 ? options.tol : Options().tol;
-      choice.greedy = preferred_greedy_fit(problem, criterion, *choice.path, tol);
+      choice.greedy = preferred_greedy_fit(problem, observation, criterion, *choice.path, tol);
       choice.plainly_sparse = choice.greedy && choice.greedy->stands_clear();
     }
     if (!choice.greedy || (!by_default && !selects)) best = choice.path->search();
@@ -116,6 +119,9 @@ Choice choose(Problem& problem, Criterion& criterion, const Options& options,
     // The tip is as wide as on the path, or narrower.
     choose_eta(first, setup);
     if (stated) *first.eta *= std::min(1.0, std::pow(path_level / choice.level, 2));
+    // So is a weak Lasso's, whose support would otherwise lose entries of many noise deviations.
+    constexpr double kUsualStrength = 0.25;
+    if (selects) *first.eta *= std::min(1.0, strength / choice.level / kUsualStrength);
   }
   return choice;
 }

@@ -8,7 +8,11 @@
 
 namespace pyias::detail {
 
+/// Below this size the square of b is zero, and so is x for any choice.
+constexpr double kLeastData = 1e-90;
+
 struct Choice {
+  std::unique_ptr<Criterion> criterion;
   /// With nothing left open.
   Model model;
   /// The noise level, stated or estimated, and the one at which the model is solved.
@@ -24,14 +28,18 @@ struct Choice {
   std::optional<GreedyFit> greedy;
 };
 
+/// The law that a path follows for `model`, with the strength of the problem's level.
+Law path_law(Hypermodel model, Problem& problem);
+
 /// Whether the options leave the first scale, or the whole model, to be chosen.
 bool scale_is_open(const Options& options);
 
 bool is_convex(const Model& model);
 
 /// Chooses the noise level and, if it is open, the first scale. `problem` is standardised.
-Choice choose(Problem& problem, Criterion& criterion, const Options& options,
-              const std::function<void()>& after_fit);
+/// `guess` is a rough noise level, or zero.
+Choice choose(Problem& problem, const Observation& observation, const Options& options,
+              const std::function<void()>& after_fit, double guess);
 
 /// Fills in what follows from the first scale, at the problem's present level.
 void complete(Model& model, Problem& problem);

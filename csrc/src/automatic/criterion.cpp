@@ -46,8 +46,7 @@ Criterion::Criterion(Problem& problem, DataGrid grid)
   data_size_ = std::sqrt(data_size_ / std::max(count_, 1.0));
 
   // On a tiny problem, a unit vector for each datum gives df exactly, and at little cost.
-  constexpr double kTinyWork = 1e6;
-  if (count_ > 0 && count_ * double(m) * double(problem.setup.n) <= kTinyWork) {
+  if (count_ > 0 && is_tiny(problem.setup)) {
     for (size_t i = 0; i < m; ++i) {
       if (counted_[i]) probes_.emplace_back(m)[i] = std::sqrt(count_) / roots_[i];
     }
@@ -62,7 +61,8 @@ Criterion::Criterion(Problem& problem, DataGrid grid)
 }
 
 double Criterion::free_count() const {
-  return std::max(1.0, count_ - double(problem_.setup.null_space().size()));
+  return std::max(
+      1.0, count_ - double(problem_.setup.null_space().size() + problem_.weighted().cleared));
 }
 
 double Criterion::least_noise() const {
@@ -71,17 +71,24 @@ double Criterion::least_noise() const {
   return (problem_.setup.transform->selects() ? 1e-10 : 1e-7) * data_size_;
 }
 
-Score Criterion::score(const Point& point, Route& route) {
-  if (const auto freedom = route.freedom()) return score(point, *freedom);
+Vector Criterion::leverage(Route& route) {
   const size_t m = roots_.size();
-  Vector leverage(m), response(m);
+  if (const auto freedom = route.freedom()) return Vector(m, *freedom / std::max(count_, 1.0));
+  Vector sums(m), response(m);
   double answered = 0;
   for (const Vector& probe : probes_) {
     if (!route.respond(probe, response)) break;
-    for (size_t i = 0; i < m; ++i) leverage[i] += roots_[i] * roots_[i] * probe[i] * response[i];
+    for (size_t i = 0; i < m; ++i) sums[i] += roots_[i] * roots_[i] * probe[i] * response[i];
     ++answered;
   }
+  for (double& value : sums) value /= answered;
+  return sums;
+}
 
+Score Criterion::score(const Point& point, Route& route) {
+  if (const auto freedom = route.freedom()) return score(point, *freedom);
+  const size_t m = roots_.size();
+  const Vector leverages = leverage(route);
   std::vector<double> limits;
   if (!problem_.setup.transform->selects() && count_ >= 2 * kLeastInBin) {
     const size_t parts = std::min(kBins, size_t(count_) / kLeastInBin);
@@ -100,7 +107,7 @@ Score Criterion::score(const Point& point, Route& route) {
     for (double limit : limits) k += roots_[i] * point.ax[i] > limit;
     bins[k].count += counted_[i];
     bins[k].square += std::pow(roots_[i] * (problem_.b()[i] - point.ax[i]), 2);
-    bins[k].freedom += leverage[i] / answered;
+    bins[k].freedom += leverages[i];
   }
   return combine_bins(point, bins);
 }
@@ -119,12 +126,14 @@ Score Criterion::score(const Point& point, double freedom, double search) const 
 Score Criterion::combine_bins(const Point& point, const std::vector<Bin>& bins) const {
   constexpr double kLeastLeft = 0.05;  // keeps the doubt below finite
   const double m = std::max(count_, 1.0);
+  const double cleared = double(problem_.weighted().cleared) / m;
   double misfit = 0, variance = 0, square_error = 0, left = 0;
   for (const Bin& bin : bins) {
     // A sliver of a degree of freedom is always left, and a bin of zeros alone has none to lose.
     constexpr double kSliver = 1e-3;
     const double count = std::max(bin.count, 1.0);
-    const double kept = std::clamp(count - bin.freedom, kSliver, count) / count;
+    const double kept =
+        std::clamp(count - bin.freedom - cleared * bin.count, kSliver, count) / count;
     misfit += bin.square / m;
     variance += bin.square / kept / m;
     square_error += bin.square / (kept * kept) / m;
@@ -150,6 +159,12 @@ Score Criterion::combine_bins(const Point& point, const std::vector<Bin>& bins) 
   // where the least of many trials would otherwise be one that is low by chance.
   const double doubt = std::sqrt(2 / left) - std::sqrt(2 / free_count());
   found.error = std::max(std::sqrt(square_error), least_noise()) * std::exp(doubt);
+  // A handful of data cannot cross-validate, and leave a stated level alone with the word.
+  constexpr double kHandful = 8;
+  if (stated > 0 && free_count() < kHandful) {
+    found.error = std::sqrt(misfit + 2 * (1 - left / m) * stated * stated);
+    found.noise = std::min(found.noise, std::max(stated, std::sqrt(misfit)));
+  }
   found.noise = std::max(found.noise, least_noise());
   return found;
 }

@@ -28,6 +28,11 @@ struct Score {
 /// is all that it could not predict.
 constexpr double kCrowdedShare = 0.5;
 
+/// Whether a solve for each datum takes only about a millisecond.
+inline bool is_tiny(const Setup& setup) {
+  return double(setup.observed) * double(setup.observed) * double(setup.n) <= 1e6;
+}
+
 class Criterion {
  public:
   Criterion(Problem& problem, DataGrid grid);
@@ -46,6 +51,8 @@ class Criterion {
   /// The change of b whose effect a route has to follow.
   const Vector& probe() const { return probes_[0]; }
 
+  /// Each datum's part of the df of the route's fit: right on average over many data.
+  Vector leverage(Route& route);
   /// For a convex fit, which `route` has just reached.
   Score score(const Point& point, Route& route);
   /// For a fit with `freedom` degrees of freedom, and the worth of `search` more in having picked

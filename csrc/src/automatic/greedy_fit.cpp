@@ -57,7 +57,10 @@ double opening_strength(const Setup& setup, const Path::Trial& convex, double le
   // A Lasso that predicts best with three quarters of the data is still gaining true columns.
   constexpr double kUnfinished = 0.75;
   if (setup.transform->selects()) {
-    return convex.score.share > kUnfinished ? std::min(level, convex.strength) : level;
+    // Nor does the universal threshold suit small counts, which it would lose for good.
+    return convex.score.share > kUnfinished || setup.level_is_exact
+               ? std::min(level, convex.strength)
+               : level;
   }
   // The best predictor splits a jump into several, which the greedy stage may keep. And below the
   // first guess, the greedy law that is matched to it would be too wide to select anything.
@@ -66,10 +69,21 @@ double opening_strength(const Setup& setup, const Path::Trial& convex, double le
 }
 
 /// The greedy stage is matched to a gamma model of the scale `matched`.
-Model default_hybrid(const Setup& setup, const Field& opening, const Field& matched, bool anneal) {
+Model default_hybrid(const Problem& problem, const Field& opening, const Field& matched,
+                     bool anneal) {
+  const Setup& setup = problem.setup;
   Hypermodel first = gamma_model({}, matched.values()), second = inverse_gamma_model();
   choose_eta(first, setup);
   choose_eta(second, setup);
+  if (setup.level_is_exact && second.eta) {
+    // The law asks a source for 2|η| photons. On a dark ground half as many are as unlikely by
+    // chance as the bar is for Gaussian noise.
+    Vector weights = problem.weights();
+    const auto median = weights.begin() + weights.size() / 2;
+    std::nth_element(weights.begin(), median, weights.end());
+    const double darkness = *median / (1 + *median), limit = -(setup.groups.sizes().max() + 2) / 2;
+    second.eta = std::min(*second.eta * (1 - darkness / 2), limit - kLeastBeta);
+  }
   second.scale =
       make_law(second, setup, "model").matched_scale(make_law(first, setup, "model")).values();
   first.scale = opening.values();
@@ -78,8 +92,9 @@ Model default_hybrid(const Setup& setup, const Field& opening, const Field& matc
   return anneal ? annealed_hybrid(first, second) : global_hybrid(first, second, std::nullopt);
 }
 
-GreedyFit fit_from(double opening, Problem& problem, const Criterion& criterion, const Path& path,
-                   const Path::Trial& convex, double level, double tol) {
+GreedyFit fit_from(double opening, Problem& problem, const Observation& observation,
+                   const Criterion& criterion, const Path& path, const Path::Trial& convex,
+                   double level, double tol) {
   const Setup& setup = problem.setup;
   const bool selects = setup.transform->selects();
   const double m = criterion.free_count();
@@ -93,7 +108,7 @@ GreedyFit fit_from(double opening, Problem& problem, const Criterion& criterion,
     trial.start = std::move(opener.point);
   }
   const bool anneal = !setup.overdetermined() && m < double(setup.n) && used > kNeedsAnnealing * m;
-  trial.model = default_hybrid(setup, path.scale(trial.opening),
+  trial.model = default_hybrid(problem, path.scale(trial.opening),
                                path.scale(std::max(level, trial.opening)), anneal);
   const std::vector<StagePlan> plans = plan_stages(trial.model, setup);
   Objective{problem}(plans[0].law, trial.start, trial.start.theta);
@@ -101,7 +116,7 @@ GreedyFit fit_from(double opening, Problem& problem, const Criterion& criterion,
   Options options;
   options.tol = tol;
   const Observer observer{{}, [&](const Record*) { path.after_fit(); }};
-  trial.fit = run_stages(*gaussian_term(problem, level), plans, options, observer, trial.start);
+  trial.fit = run_stages(*observation.term(problem, level), plans, options, observer, trial.start);
 
   const Point& point = trial.fit.point;
   const std::vector<std::uint8_t> support = significant(problem, point);
@@ -116,12 +131,12 @@ GreedyFit fit_from(double opening, Problem& problem, const Criterion& criterion,
 
 bool GreedyFit::stands_clear() const { return doubtful <= kFewNearBar; }
 
-GreedyFit fit_greedy(Problem& problem, const Criterion& criterion, const Path& path,
-                     const Path::Trial& convex, double level, double tol) {
+GreedyFit fit_greedy(Problem& problem, const Observation& observation, const Criterion& criterion,
+                     const Path& path, const Path::Trial& convex, double level, double tol) {
   const Setup& setup = problem.setup;
   const double m = criterion.free_count();
   double opening = opening_strength(setup, convex, level);
-  GreedyFit best = fit_from(opening, problem, criterion, path, convex, level, tol);
+  GreedyFit best = fit_from(opening, problem, observation, criterion, path, convex, level, tol);
   // Jumps are best found from a weak opening if they are small, and from a strong one if they are
   // blurred. Among more than a few there are both kinds, and another try would gain nothing.
   constexpr double kFewJumps = 30, kStronger = 5;
@@ -130,11 +145,12 @@ GreedyFit fit_greedy(Problem& problem, const Criterion& criterion, const Path& p
   }
   // Each member of a support has to pay for the bar.
   const auto cost = [&](const GreedyFit& trial) {
-    return problem.misfit(trial.fit.point.ax) +
+    return std::pow(trial.fit.history.back().residual_norm, 2) +
            std::pow(greedy_bar(setup), 2) * trial.score.share * m;
   };
   for (int tries = 1; tries < 2 + has_twins(significant(problem, best.fit.point)); ++tries) {
-    GreedyFit next = fit_from(opening *= kStronger, problem, criterion, path, convex, level, tol);
+    GreedyFit next =
+        fit_from(opening *= kStronger, problem, observation, criterion, path, convex, level, tol);
     if (cost(next) < cost(best)) best = std::move(next);
   }
   return best;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "automatic/path.hpp"
+#include "data/observation.hpp"
 #include "stages/loop.hpp"
 
 namespace pyias::detail {
@@ -24,8 +25,8 @@ struct GreedyFit {
 
 /// Runs the hybrid to `tol` for noise of size `level`, from `path`, whose best trial so far is
 /// `convex`. It leaves the problem at that level.
-GreedyFit fit_greedy(Problem& problem, const Criterion& criterion, const Path& path,
-                     const Path::Trial& convex, double level, double tol);
+GreedyFit fit_greedy(Problem& problem, const Observation& observation, const Criterion& criterion,
+                     const Path& path, const Path::Trial& convex, double level, double tol);
 
 /// The score of any fit, with its degrees of freedom judged from its support. `search` is for each
 /// member of that, as in Criterion::score.

@@ -24,9 +24,11 @@ constexpr std::size_t kMostTrials = 48;
 /// error: a violation for the Lasso, and a gap otherwise.
 double trial_tol(const Setup& setup) {
   constexpr double kLasso = 1e-2, kPicture = 2.5e-2, kSignal = 1e-3;
-  // Among few data, one column more or less moves the criterion by over 1%.
-  constexpr double kFewData = 128, kExactSupport = 1e-6;
-  if (setup.transform->selects() && double(setup.observed) <= kFewData) return kExactSupport;
+  // Among few data, one column more or less moves the criterion by over 1%. And a tiny problem,
+  // whose df is exact, can afford exact trials.
+  constexpr double kFewData = 128, kExact = 1e-6;
+  if (is_tiny(setup) || (setup.transform->selects() && double(setup.observed) <= kFewData))
+    return kExact;
   const bool large_picture = setup.overdetermined() && setup.n >= kLeastForSplitting;
   return setup.transform->selects() ? kLasso : large_picture ? kPicture : kSignal;
 }
@@ -78,16 +80,37 @@ void Path::try_at(double octaves) {
   if (trials_.size() == 1 || gain * place->second.error < best_->second.error) best_ = place;
 }
 
+bool Path::on_plateau(double octaves, const Score& last) const {
+  // One direction may dominate the columns, as a common mean or one precise datum does. The rest of
+  // x then enters only after a long flat stretch, which is cheap to cross while the support is
+  // small.
+  constexpr double kSmallSupport = 100, kSmallShare = 0.2, kLongest = 1e6;
+  const Setup& setup = problem_.setup;
+  const double used = last.share * criterion_.free_count();
+  return setup.transform->selects() && last.share < kSmallShare &&
+         used < std::min(kSmallSupport, double(setup.coefficients) / 2) &&
+         kLongest * start_ * std::exp2(octaves) > last.noise;
+}
+
 bool Path::at_foot(double least_fall) const {
   // A faint penalty whose last step moved the noise by under 0.3% has ceased to matter: bounds, or
   // A alone, hold the fit.
   constexpr double kUnmoved = 1.003;
   const auto& [octaves, last] = *trials_.begin();
   if (last.share > kMostShare || last.noise <= criterion_.least_noise()) return true;
+  // Below a quarter of the universal threshold, noise lets in so many columns that their sum can
+  // stand in for a background.
+  constexpr double kLeastBesideBackground = 0.25;
+  if (problem_.weighted().cleared > 0 && problem_.setup.transform->selects() && last.share > 0 &&
+      start_ * std::exp2(octaves) <= kLeastBesideBackground * last.noise &&
+      !on_plateau(octaves, last)) {
+    return true;
+  }
   if (trials_.size() == 1) return false;
   const Score& before = std::next(trials_.begin())->second;
   // At the top of a path the error does not fall either, because nothing has entered yet.
   if (least_fall * last.noise < start_ && before.error < least_fall * last.error) return true;
+  if (on_plateau(octaves, last)) return false;
   const bool faint = kFaint * start_ * std::exp2(octaves) <= last.noise;
   return faint && (problem_.setup.overdetermined() || before.noise < kUnmoved * last.noise);
 }
@@ -98,10 +121,14 @@ bool Path::may_fall_again(const Score& last, int direction, int in_vain) const {
   if (direction > 0) return last.share > kCrowdedShare && in_vain < kMostUp;
   // The Lasso's df is a count, so its criterion jumps about, by √(2 Δdf) in χ².
   const Score& best = best_->second;
+  if (on_plateau(trials_.begin()->first, last)) return true;
+  // Many large entries raise it for a while as they enter, until their shrinkage has faded.
+  const bool nothing_yet = best.share * criterion_.free_count() < 1 && last.share < kCrowdedShare;
   const double m = criterion_.free_count();
   const double rise = 2 * m * (1 - last.share) * std::log(last.error / best.error);
   const double chance = 2 * std::sqrt(2 * m * std::abs(last.share - best.share) + 1);
-  return problem_.setup.transform->selects() && in_vain <= kMostDown && rise <= chance;
+  return problem_.setup.transform->selects() && in_vain <= kMostDown &&
+         (nothing_yet || rise <= chance);
 }
 
 void Path::walk(int direction, double least_fall) {

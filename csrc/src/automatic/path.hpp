@@ -50,6 +50,7 @@ class Path {
   /// Adds trials at one end for as long as the minimum may lie beyond it, or only while each has
   /// less error than the last by the factor `least_fall`.
   void walk(int direction, double least_fall = 0);
+  bool on_plateau(double octaves, const Score& last) const;
   bool at_foot(double least_fall) const;
   /// Whether to go on from `last`, after `in_vain` trials that were not the best.
   bool may_fall_again(const Score& last, int direction, int in_vain) const;

@@ -8,6 +8,10 @@ namespace {
 
 /// A level this far off moves the greedy law's bar by half a deviation, which is its margin.
 constexpr double kLevelSlack = 1.1;
+/// At this share, the best convex fit has a jump at every fourth datum.
+constexpr double kRoughShare = 0.25;
+/// Standard deviations of a difference that count as none: chance gives more one time in fifteen.
+constexpr double kTie = 1.5;
 /// A round that does not settle the level changes it by a large factor, so few are ever needed.
 constexpr int kMostRounds = 6;
 
@@ -35,9 +39,11 @@ bool edges_are_strong(const Problem& problem, const Point& point, double noise) 
 
 class Contest {
  public:
-  Contest(Problem& problem, const Criterion& criterion, Path& path, double tol)
+  Contest(Problem& problem, const Observation& observation, const Criterion& criterion, Path& path,
+          double tol)
       : problem_(problem),
         setup_(problem.setup),
+        observation_(observation),
         criterion_(criterion),
         path_(path),
         tol_(tol),
@@ -51,7 +57,7 @@ class Contest {
     constexpr double kHopelessShare = 0.97, kHopelessExcess = 20;
     // Up to this support, a Lasso fit costs little more than its products with A.
     constexpr double kDearSupport = 100;
-    if (!setup_.transform->selects()) return false;
+    if (!setup_.transform->selects() || setup_.level_is_exact) return false;
     const Path::Trial rough = path_.approach(stated_ == 0);
     if (rough.score.share > kHopelessShare) return false;
     if (stated_ > 0 && rough.score.noise > kHopelessExcess * stated_) return false;
@@ -63,10 +69,25 @@ class Contest {
            greedy->score.error <= rough.score.error;
   }
 
+  /// Correlated noise beside jumps says that whatever else is slow is noise. A convex fit would
+  /// predict some of that, but only by calling it jumps.
+  bool won_by_right() {
+    const bool signal = !setup_.transform->selects() && !setup_.overdetermined();
+    if (!signal || !std::holds_alternative<Correlated>(observation_.noise)) return false;
+    const Path::Trial first = path_.approach(false);
+    settle(first.strength, first, stated_ > 0 ? kMostRounds : 1);
+    return greedy.has_value();
+  }
+
   bool won() {
     const Path::Trial convex = path_.search();
     const double noise = convex.score.noise;
     if (setup_.overdetermined() && !edges_are_strong(problem_, path_.point, noise)) return false;
+    // With data for every unknown, a crowded fit means that the jumps are not few.
+    const bool determined = criterion_.count() >= double(setup_.n);
+    if (!setup_.transform->selects() && !setup_.overdetermined() && determined &&
+        convex.score.share > kRoughShare)
+      return false;
     // A crowded convex fit cannot refute a stated level, so the greedy one only has to meet it.
     const bool unrefuted = stated_ > 0 && convex.score.share > kCrowdedShare;
     if (unrefuted && greedy && greedy->stands_clear() && greedy->score.noise < stated_) return true;
@@ -76,15 +97,15 @@ class Contest {
         (agrees(greedy->score, greedy->level) || level < kLevelSlack * greedy->level);
     if (!tried) settle(level, convex, kMostRounds);
     if (!greedy) return false;
+    if (setup_.level_is_exact) return likelier(convex.score);
 
     const Score& score = greedy->score;
     if (unrefuted && score.noise > stated_ && !agrees(score, stated_) && !greedy->stands_clear()) {
       return false;
     }
     // m times the logarithms of the errors differ by chance with the deviation √(2 df). A tie
-    // within one and a half of those goes to the simpler fit, unless its coefficients say that x is
+    // within kTie of those goes to the simpler fit, unless its coefficients say that x is
     // not sparse.
-    constexpr double kTie = 1.5;
     const double chance = std::sqrt(2 * convex.score.share * m_) / m_;
     const double allowed =
         kTie * chance * (setup_.transform->selects() ? greedy->stands_clear() : greedy->doubtful);
@@ -94,8 +115,23 @@ class Contest {
   std::optional<GreedyFit> greedy;
 
  private:
+  /// The same contest by Akaike's criterion, for a likelihood that is far from Gaussian. The
+  /// hybrid's first stage is the convex fit.
+  bool likelier(const Score& convex) const {
+    double first = 0;
+    for (const Record& record : greedy->fit.history) {
+      if (record.stage == 0) first = std::pow(record.residual_norm, 2);
+    }
+    const double last = std::pow(greedy->fit.history.back().residual_norm, 2);
+    const double saved = (convex.share - greedy->score.share) * m_;
+    // A degree of freedom lowers the deviance of small counts by more than Akaike's price of 2.
+    constexpr double kPrice = 4;
+    return last <= first + kPrice * saved + 2 * kTie * std::sqrt(2 * convex.share * m_);
+  }
+
   /// Whether the noise that a fit sees is `level`, as nearly as matters or as its data can tell.
   bool agrees(const Score& score, double level) const {
+    if (setup_.level_is_exact) return true;
     const double chance = 2 / std::sqrt(2 * std::max(1.0, m_ * (1 - score.share)));
     return std::abs(std::log(score.noise / level)) <= std::max(std::log(kLevelSlack), chance);
   }
@@ -103,7 +139,7 @@ class Contest {
   /// Fits at `level`, and then at the noise that each fit sees, until the two agree.
   void settle(double level, const Path::Trial& convex, int rounds) {
     for (int round = 0; round < rounds; ++round) {
-      GreedyFit trial = fit_greedy(problem_, criterion_, path_, convex, level, tol_);
+      GreedyFit trial = fit_greedy(problem_, observation_, criterion_, path_, convex, level, tol_);
       const Score score = trial.score;
       // With half as many coefficients as data, some support fits any b.
       if (score.share > kCrowdedShare && m_ < double(setup_.n)) return;
@@ -119,6 +155,7 @@ class Contest {
 
   Problem& problem_;
   const Setup& setup_;
+  const Observation& observation_;
   const Criterion& criterion_;
   Path& path_;
   double tol_, m_, stated_;
@@ -126,10 +163,11 @@ class Contest {
 
 }  // namespace
 
-std::optional<GreedyFit> preferred_greedy_fit(Problem& problem, const Criterion& criterion,
-                                              Path& path, double tol) {
-  Contest contest(problem, criterion, path, tol);
-  if (contest.won_early() || contest.won()) return std::move(contest.greedy);
+std::optional<GreedyFit> preferred_greedy_fit(Problem& problem, const Observation& observation,
+                                              const Criterion& criterion, Path& path, double tol) {
+  Contest contest(problem, observation, criterion, path, tol);
+  if (contest.won_by_right() || contest.won_early() || contest.won())
+    return std::move(contest.greedy);
   return std::nullopt;
 }
 

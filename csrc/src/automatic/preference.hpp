@@ -9,7 +9,7 @@ namespace pyias::detail {
 
 /// The hybrid's fit, unless the best of `path` predicts better. It runs to `tol`, and leaves the
 /// problem at any level.
-std::optional<GreedyFit> preferred_greedy_fit(Problem& problem, const Criterion& criterion,
-                                              Path& path, double tol);
+std::optional<GreedyFit> preferred_greedy_fit(Problem& problem, const Observation& observation,
+                                              const Criterion& criterion, Path& path, double tol);
 
 }  // namespace pyias::detail

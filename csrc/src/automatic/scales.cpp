@@ -74,6 +74,24 @@ double noise_pull(Problem& problem) {
   return std::sqrt(std::sqrt(local) * std::sqrt(global > 0 ? global : local));
 }
 
+/// The learnt weights around each group, over their mean. The noise's pull goes with their root.
+Field group_weights(const Problem& problem) {
+  const Setup& setup = problem.setup;
+  const Vector& local = problem.local_weights;
+  if (local.empty() || setup.coefficients == 0) return 1;
+  const double mean = std::accumulate(local.begin(), local.end(), 0.0) / double(setup.n);
+  Vector sums(setup.coefficients), sizes(setup.coefficients);
+  setup.transform->apply_abs(local.data(), sums.data());
+  setup.transform->apply_abs(Vector(setup.n, mean).data(), sizes.data());
+  std::vector<double> weights(setup.groups.count());
+  setup.groups.for_each([&](std::size_t g, auto members) {
+    double sum = 0, size = 0;
+    for (std::size_t i : members) sum += sums[i], size += sizes[i];
+    weights[g] = sum > 0 ? sum / size : 1;
+  });
+  return Field(std::move(weights));
+}
+
 }  // namespace
 
 Field balanced_scale(Problem& problem) {
@@ -84,8 +102,10 @@ Field balanced_scale(Problem& problem) {
   const double size =
       double(setup.coefficients) / double(std::max<std::size_t>(1, setup.groups.count()));
   return Field::map(
-      [&](double unit) { return 2 * std::pow(unit / slope, 2) / std::max(size, 1.0); },
-      setup.group_units);
+      [&](double unit, double weight) {
+        return 2 * std::pow(unit / slope, 2) / std::max(size, 1.0) / weight;
+      },
+      setup.group_units, group_weights(problem));
 }
 
 double greedy_bar(const Setup& setup) {
@@ -105,9 +125,7 @@ void choose_eta(Hypermodel& model, const Setup& setup) {
     model.eta = model.r < 1 ? kConcaveEta : setup.overdetermined() ? kPictureEta : kConvexEta;
     return;
   }
-  // Under an inverse gamma law a coefficient survives if it exceeds √(8|η|) noise deviations. The
-  // law needs β > 0; a quarter keeps clear of that limit.
-  constexpr double kLeastBeta = 0.25;
+  // Under an inverse gamma law a coefficient survives if it exceeds √(8|η|) noise deviations.
   const double d = setup.groups.sizes().min();
   const double bar = setup.overdetermined() ? 0 : greedy_bar(setup) + std::sqrt(d) - 1;
   const double eta = -std::max(bar * bar / 8, (d + 2) / 2 + kLeastBeta);

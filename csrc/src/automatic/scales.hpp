@@ -13,6 +13,9 @@ Field balanced_scale(Problem& problem);
 /// ϑ by the paper's rule.
 Field expected_scale(Problem& problem, const Law& law, const ExpectedSupport& expected);
 
+/// The inverse gamma law needs β > 0; this keeps clear of that limit.
+constexpr double kLeastBeta = 0.25;
+
 /// Fills in η, or β, unless the model has one.
 void choose_eta(Hypermodel& model, const Setup& setup);
 

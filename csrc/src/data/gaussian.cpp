@@ -13,7 +13,7 @@ class Gaussian final : public DataTerm {
   double misfit(const Point& point) const override {
     return problem.misfit(point.ax) * std::pow(problem.level() / level_, 2);
   }
-  bool refresh(Point&) override { return false; }
+  bool refresh(const Point&, double) override { return false; }
 
  private:
   double level_;

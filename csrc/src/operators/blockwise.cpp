@@ -91,6 +91,7 @@ class Changed final : public LinearMap {
     a_->normal(scratch, weights, y, scratch + room_, scratch + 2 * room_);
     t_->apply(scratch + room_, z, true);
   }
+  bool knows_column_norms() const override { return t_->is_diagonal() && a_->knows_column_norms(); }
   void column_norms(const double* weights, double* squared) const override {
     if (!t_->is_diagonal()) return LinearMap::column_norms(weights, squared);
     a_->column_norms(weights, squared);

@@ -197,6 +197,7 @@ class Repeated final : public LinearMap {
     }
   }
 
+  bool knows_column_norms() const override { return map_->knows_column_norms(); }
   void column_norms(const double* weights, double* squared) const override {
     Vector norms(unknowns_.size), room(data_.size), previous;
     for (size_t frame = 0; frame < unknowns_.count; ++frame) {

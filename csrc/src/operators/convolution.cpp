@@ -59,6 +59,7 @@ class Convolution final : public LinearMap {
     }
   }
 
+  bool knows_column_norms() const override { return true; }
   void column_norms(const double* weights, double* squared) const override {
     Filter squares = filter_;
     for (double& value : squares.values) value *= value;

@@ -130,6 +130,7 @@ class Dense final : public LinearMap {
     });
   }
 
+  bool knows_column_norms() const override { return true; }
   void column_norms(const double* weights, double* squared) const override {
     if (weights) return compute_norms(weights, squared);
     std::copy(norms_.begin(), norms_.end(), squared);

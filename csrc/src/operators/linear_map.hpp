@@ -48,6 +48,8 @@ class LinearMap : public Operator {
   /// The diagonal of AᵀWA. Unless overridden: exact from min(m, n) products where that is cheap,
   /// else estimated by seeded probing.
   virtual void column_norms(const double* weights, double* squared) const;
+  /// Whether column_norms() costs only about one product.
+  virtual bool knows_column_norms() const { return false; }
   /// Unless overridden, a column costs one normal(). The map and `weights` must outlive it.
   virtual std::unique_ptr<Gram> gram(const double* weights) const;
 
@@ -83,8 +85,9 @@ MapPtr repeat(MapPtr map, std::size_t count, std::size_t block);
 /// gives a real one a zero imaginary part.
 MapPtr with_complex_data(MapPtr map, bool complex_unknown);
 
-/// The inverse of the Cholesky factor of an m × m covariance, which whitens it. Throws unless the
-/// matrix is finite, symmetric and positive definite.
+/// The inverse of the Cholesky factor of an m × m covariance, which whitens it. For one of rank r,
+/// the pseudo-inverse of an m × r factor, above rows of zeros. Throws unless the matrix is finite,
+/// symmetric and positive semidefinite.
 MapPtr whitener(Span<const double> covariance, std::size_t m);
 
 }  // namespace pyias::detail

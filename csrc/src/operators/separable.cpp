@@ -87,6 +87,7 @@ class Separable final : public LinearMap {
     run(adjoint_, y, x, scratch);
   }
 
+  bool knows_column_norms() const override { return true; }
   void column_norms(const double* weights, double* squared) const override {
     std::vector<AxisProduct> steps;
     for (const AxisProduct& step : adjoint_) steps.push_back(step.squared());

@@ -85,6 +85,7 @@ class Sparse final : public LinearMap {
 
   void adjoint(const double* y, double* x, double*) const override { by_column_.gather(y, x); }
 
+  bool knows_column_norms() const override { return true; }
   void column_norms(const double* weights, double* squared) const override {
     const auto sum_squares = [&](size_t begin, size_t end) {
       for (size_t place = begin; place < end; ++place) {

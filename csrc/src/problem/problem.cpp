@@ -1,6 +1,7 @@
 #include "problem/problem.hpp"
 
 #include <cmath>
+#include <utility>
 
 #include "kernels/iteration.hpp"
 #include "kernels/threaded.hpp"
@@ -54,6 +55,15 @@ void Problem::set_level(double level) {
   data_energy_ = squared_distance(setup.m, weights_.data(), b_.data(), nullptr);
   projected_data_ = scaled(ratio, std::move(projected_data_));
   column_norms_.clear();
+}
+
+void Problem::replace(std::shared_ptr<const WeightedMap> weighted, Vector data) {
+  grams_ = GramCache(*weighted);
+  weighted_ = std::move(weighted);
+  b_ = std::move(data);
+  scratch_.resize(map().scratch_size());
+  projected_data_.clear();
+  set_level(std::exchange(level_, 0));
 }
 
 void Problem::forward(const Vector& x, Vector& ax) {

@@ -16,6 +16,7 @@ class Problem {
 
   const LinearMap& map() const { return *weighted_->map; }
   const WeightedMap& weighted() const { return *weighted_; }
+  std::shared_ptr<const WeightedMap> shared_map() const { return weighted_; }
   const Vector& b() const { return b_; }
   /// The diagonal of W.
   const Vector& weights() const { return weights_; }
@@ -25,6 +26,8 @@ class Problem {
   double data_energy() const { return data_energy_; }
   /// Keeps every cache.
   void set_level(double level);
+  /// Puts another map, with the same unknowns, and its b in their place. Points need a refresh().
+  void replace(std::shared_ptr<const WeightedMap> weighted, Vector data);
 
   /// ax = A x, and out = AᵀW ax.
   void forward(const Vector& x, Vector& ax);
@@ -49,6 +52,8 @@ class Problem {
   void refresh(Point& point);
 
   const Setup& setup;
+  /// Where learnt weights differ from place to place: their mean around each unknown. Else empty.
+  Vector local_weights;
 
  private:
   std::shared_ptr<const WeightedMap> weighted_;

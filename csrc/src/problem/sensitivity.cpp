@@ -23,6 +23,36 @@ bool norms_are_estimates(Problem& problem, size_t column) {
   return std::abs(problem.column_norms()[column] - exact) > 1e-6 * exact;
 }
 
+/// The column norms, with any rows that count for over a hundred others cut down to size. A few
+/// very precise data fix only as many directions of x, and would otherwise set the scale of every
+/// column.
+Vector tempered_norms(Problem& problem) {
+  constexpr double kMostOfTypical = 100;
+  constexpr int kRowProbes = 8;
+  const Vector& weights = problem.weighted().weights;
+  if (weights.empty()) return problem.column_norms();
+  const size_t m = weights.size();
+  Vector x(problem.setup.n), image(m), energy(m), typical;
+  Random random(10);
+  for (int k = 0; k < kRowProbes; ++k) {
+    for (double& value : x) value = random.normal();
+    problem.forward(x, image);
+    for (size_t i = 0; i < m; ++i) energy[i] += weights[i] * image[i] * image[i];
+  }
+  std::copy_if(energy.begin(), energy.end(), std::back_inserter(typical),
+               [](double e) { return e > 0; });
+  if (typical.empty()) return problem.column_norms();
+  // The ninth decile, so that a whole region of precise data keeps its say.
+  const auto decile = typical.begin() + std::ptrdiff_t(9 * typical.size() / 10);
+  std::nth_element(typical.begin(), decile, typical.end());
+  if (*std::max_element(decile, typical.end()) <= kMostOfTypical * *decile)
+    return problem.column_norms();
+  for (double& value : energy) value = value > *decile ? *decile / value : 1;
+  Vector norms = problem.weighted().reweighted(energy)->column_norms();
+  for (double& value : norms) value *= problem.gain();
+  return norms;
+}
+
 }  // namespace
 
 void probe_columns(Problem& problem, const NullFit& null_fit, size_t most,
@@ -50,8 +80,8 @@ void probe_columns(Problem& problem, const NullFit& null_fit, size_t most,
 
 Vector column_sensitivities(Problem& problem, const NullFit& null_fit) {
   const Vector& whole = problem.column_norms();
+  if (null_fit.rank() == 0) return tempered_norms(problem);
   Vector left = whole;
-  if (null_fit.rank() == 0) return left;
   for (size_t j = 0; j < left.size(); ++j) left[j] -= null_fit.explained(j, j);
   // Where most of a norm is taken away, the error of an estimate would be all that is left.
   const auto& penalised = problem.setup.unknown_of;

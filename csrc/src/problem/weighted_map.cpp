@@ -1,5 +1,6 @@
 #include "problem/weighted_map.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <numeric>
 
@@ -8,6 +9,40 @@
 #include "runtime/random.hpp"
 
 namespace pyias::detail {
+
+std::shared_ptr<WeightedMap> WeightedMap::reweighted(const Vector& factors) const {
+  Vector product = factors, norms;
+  if (!weights.empty()) multiply(product.size(), weights.data(), factors.data(), product.data());
+  if (!map->knows_column_norms()) {
+    norms = column_means(factors);
+    multiply(norms.size(), norms.data(), column_norms().data(), norms.data());
+  }
+  return std::make_shared<WeightedMap>(map, std::move(product), std::move(norms));
+}
+
+Vector WeightedMap::column_means(const Vector& factors) const {
+  const std::size_t m = map->rows(), n = map->cols();
+  Vector base = weights.empty() ? Vector(m, 1.0) : weights, product(m), whole(n), means(n);
+  multiply(m, base.data(), factors.data(), product.data());
+  const double overall = std::accumulate(product.begin(), product.end(), 0.0) /
+                         std::accumulate(base.begin(), base.end(), 0.0);
+  if (map->knows_column_norms()) {
+    map->column_norms(product.data(), means.data());
+    whole = column_norms();
+  } else {
+    // Weighted by the entries and not by their squares, which will do if none is negative. A column
+    // with both signs mostly spreads over all the data.
+    map->apply_transpose(product.data(), means.data());
+    map->apply_transpose(base.data(), whole.data());
+    const auto negative = [](double value) { return value < 0; };
+    if (std::any_of(whole.begin(), whole.end(), negative) ||
+        std::any_of(means.begin(), means.end(), negative)) {
+      return Vector(n, overall);
+    }
+  }
+  for (std::size_t j = 0; j < n; ++j) means[j] = whole[j] > 0 ? means[j] / whole[j] : overall;
+  return means;
+}
 
 const Vector& WeightedMap::column_norms() const {
   return column_norms_.get([this] {

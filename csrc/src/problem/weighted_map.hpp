@@ -19,6 +19,11 @@ class WeightedMap {
     if (!known_norms.empty()) column_norms_.get([&] { return std::move(known_norms); });
   }
 
+  /// The same map with each weight multiplied by a factor. It costs no new probes of the map.
+  std::shared_ptr<WeightedMap> reweighted(const Vector& factors) const;
+  /// For each column, the mean of `factors` over the rows that it reaches.
+  Vector column_means(const Vector& factors) const;
+
   const double* weights_or_null() const { return weights.empty() ? nullptr : weights.data(); }
   /// The diagonal of AᵀWA.
   const Vector& column_norms() const;
@@ -33,6 +38,8 @@ class WeightedMap {
 
   const MapPtr map;
   const Vector weights;
+  /// The dimension of a background that the map, and b, have been cleared of.
+  std::size_t cleared = 0;
 
  private:
   Lazy<Vector> column_norms_, noise_image_;

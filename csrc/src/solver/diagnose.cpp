@@ -18,6 +18,43 @@ void warn(Result& result, Warning::Kind kind, const Parts&... parts) {
 /// Whether chance gives a χ²/dof this far from 1 less than once in 20,000, by Chernoff's bound.
 bool beyond_chance(double ratio, double dof) { return dof * (ratio - 1 - std::log(ratio)) > 20; }
 
+/// With fewer data than unknowns, an x that is not sparse enough leaves a fit that predicts little,
+/// and passes the rest off as noise. True if it has warned of that.
+bool check_sparsity(const Finished& fit, const Score& score, Result& result) {
+  // Parts of the data's size. With a stated level, the error is also far above that. Without one,
+  // the fit is also more than a few faint sources.
+  constexpr double kPoorIfStated = 0.4, kFarAbove = 5, kPoor = 0.7, kManySources = 0.1,
+                   kFewData = 30;
+  const Setup& setup = fit.problem.setup;
+  const double m = fit.criterion.free_count(), level = fit.choice.level;
+  if (m < kFewData || m >= double(setup.n) || setup.level_is_exact) return false;
+  const double chi = std::pow(score.noise / level, 2) * (1 - score.share);
+  const char* name = fit.options.noise_cov.empty() ? "noise_std" : "noise_cov";
+  if (!is_convex(result.model) && score.share > kCrowdedShare) {
+    warn(result, Warning::Kind::not_sparse, "the fit, with χ²/m = ", chi, ", spends ",
+         std::lround(score.share * m), " values on ", m, " data: either the noise level (", name,
+         ") is too small, or the unknown is not sparse. Leave the model out");
+    return true;
+  }
+  if (!fit.choice.score || fit.choice.evidence.empty()) return false;
+  const double error = fit.choice.score->noise / std::sqrt(1 - fit.choice.score->share);
+  const bool stated = setup.noise_level > 0, free = setup.null_space().size() > 0;
+  // What is left of the data beside the part with no penalty is known only from a first trial.
+  const double size =
+      free && !stated ? fit.choice.evidence.back().noise : fit.criterion.data_size();
+  const bool poor =
+      stated ? error > kPoorIfStated * size && error > kFarAbove * level
+             : setup.transform->selects() && error > kPoor * size && score.share > kManySources;
+  if (!poor) return false;
+  warn(result, Warning::Kind::not_sparse, "the fit, with χ²/m = ", chi, ", predicts only ",
+       std::lround(std::max(0.0, 100 * (1 - std::pow(error / size, 2)))),
+       "% of the data's variance: either ",
+       stated ? concat("the noise level (", name, ") is far too small") : "they are mostly noise",
+       ", or the unknown is not sparse enough for so few data. Do not trust x without more data, "
+       "bounds or another sparsity");
+  return true;
+}
+
 /// Warns if the size of the residual contradicts the noise level. `score` is the fit's own.
 void check_level(const Finished& fit, const Score& score, bool automatic, Result& result) {
   // Factors on the level. An automatic fit follows the data, and its own bias can account for 1.4.
@@ -40,10 +77,22 @@ void check_level(const Finished& fit, const Score& score, bool automatic, Result
   // What a crowded fit leaves over is no estimate of the noise.
   const double seen = score.share > kCrowdedShare || !automatic ? std::sqrt(chi) : ratio;
   if (seen > allowed && beyond_chance(seen * seen, dof)) {
+    if (fit.options.strength > 1) {
+      return warn(result, Warning::Kind::not_sparse, "the fit has χ²/m = ", chi,
+                  ", far above 1: at strength = ", fit.options.strength,
+                  " it does not explain the data; lower that");
+    }
     const char* other = !automatic ? "; or lower the penalty, or leave the scale out"
                         : greedy && !by_default
                             ? "; if the unknown is not sparse, leave the model out"
                             : "";
+    if (setup.level_is_exact) {
+      return warn(
+          result, Warning::Kind::noise_level, "the fit has χ²/m = ", chi,
+          ", far above 1: the data are not in photons, or A and the background do not explain "
+          "them. Pass noise=PoissonGaussian()",
+          other);
+    }
     if (stated) {
       return warn(
           result, Warning::Kind::noise_level, "the fit has χ²/m = ", chi,
@@ -56,19 +105,8 @@ void check_level(const Finished& fit, const Score& score, bool automatic, Result
                 " at the estimated noise level, so this model does not explain the data. Leave the "
                 "model out");
   }
-  if (!stated) return;
+  if (!stated || setup.level_is_exact) return;
 
-  // A fit that predicts less than this part of the data's size has found little of the signal.
-  constexpr double kPoorPrediction = 0.4;
-  const Score& chosen = fit.choice.score.value_or(score);
-  const double error = chosen.noise / std::sqrt(1 - chosen.share);
-  if (automatic && m >= 30 && m < double(setup.n) && score.share > kCrowdedShare &&
-      (greedy || (error > kPoorPrediction * fit.criterion.data_size() && error > kMeant * level))) {
-    return warn(result, Warning::Kind::not_sparse, "the fit, with χ²/m = ", chi, ", spends ",
-                std::lround(score.share * m), " values on ", m, " data: either the noise level (",
-                name, ") is too small, or the unknown is not sparse enough for so few data",
-                greedy ? ". Leave the model out" : ". Only more data or another sparsity can help");
-  }
   // Only a fit that was free to follow the data tells that they are cleaner than stated.
   const double clean =
       automatic && score.share < kCrowdedShare ? ratio : fit.criterion.data_size() / level;
@@ -117,7 +155,7 @@ void diagnose(const Finished& fit, Result& result) {
   const bool readable =
       (automatic && fit.choice.score) || (ratio > kLeastOfNoise && ratio < kMostOfNoise);
   const std::size_t known = result.warnings.size();
-  check_level(fit, score, automatic, result);
+  if (!automatic || !check_sparsity(fit, score, result)) check_level(fit, score, automatic, result);
   const auto pattern = readable ? find_pattern(fit, score) : std::nullopt;
   if (!pattern) return;
   if (result.warnings.size() == known) return warn(result, Warning::Kind::residuals, *pattern);

@@ -18,7 +18,9 @@ using Finding = std::optional<std::string>;
 /// Standard deviations that chance reaches once in 20,000.
 constexpr double kChance = 3.9;
 /// With fewer data no test has any power.
-constexpr double kLeastData = 30;
+constexpr double kFewestData = 30;
+/// The median size of a standard Gaussian value.
+constexpr double kMedianSize = 0.6745;
 /// Order statistics are taken from a sample of at most this size.
 constexpr size_t kMostSampled = 4096;
 
@@ -35,7 +37,9 @@ double quantile(std::vector<double> values, double share) {
 }
 
 /// The deviation of Gaussian values, from the median of their sizes.
-double robust_deviation(const std::vector<double>& sizes) { return quantile(sizes, 0.5) / 0.6745; }
+double robust_deviation(const std::vector<double>& sizes) {
+  return quantile(sizes, 0.5) / kMedianSize;
+}
 
 class Residuals {
  public:
@@ -59,7 +63,9 @@ class Residuals {
       square_ += e_[i] * e_[i];
       if (i % stride == 0) sample_.push_back(i), sizes.push_back(std::abs(e_[i]));
     }
-    deviation_ = robust_deviation(sizes);
+    // The fit may have left nothing at all of the data that it spent its freedom on.
+    const double spent = setup_.transform->selects() ? std::min(score.share, kCrowdedShare) : 0;
+    deviation_ = quantile(sizes, (1 + spent) / 2) / kMedianSize;
     compare_levels();
   }
 
@@ -130,20 +136,25 @@ class Residuals {
 
   Finding growing_noise() const {
     constexpr double kRatio = 1.6;
+    if (has<PoissonGaussian>()) return {};
     // The logarithm of a median size has the deviation 1.17/√count.
     const double chance = kChance * 1.17 * std::sqrt(1 / dim_.count + 1 / bright_.count);
     const double ratio = bright_.deviation / dim_.deviation;
     if (!(std::log(ratio) > std::max(std::log(kRatio), chance) && ratio < kInfinity)) return {};
     return say("the noise grows with the signal: it is ", ratio,
-               " times as large where the signal is strong. Pass weights=1 / variance");
+               " times as large where the signal is strong. Pass noise=PoissonGaussian(), or "
+               "Poisson() for counts");
   }
 
   Finding outliers() const {
+    if (has<Outliers>() || has<PoissonGaussian>()) return {};
+    if (score_.share > kCrowdedShare) return absorbed_outliers();
     // Beyond the largest of so many Gaussian values, with room for the error of the deviation.
     const double bar = (std::sqrt(2 * std::log(count_)) + 2) * (1 + 2 / std::sqrt(count_)) *
                        std::max(deviation_, bright_.deviation);
     // A fit of increments takes in a wild sample by two jumps, and leaves no residual.
-    const bool series = shape_.size() == 1 && !setup_.transform->selects() && fit_is_smooth();
+    const bool series =
+        shape_.size() == 1 && !setup_.transform->selects() && !has<Correlated>() && fit_is_smooth();
     double wild = 0, square = 0, largest = 0;
     size_t where = 0;
     for (size_t i = 0; i < e_.size(); ++i) {
@@ -162,12 +173,42 @@ class Residuals {
     return concat(wild, wild > 1 ? " data look like outliers" : " datum looks like an outlier",
                   ", up to ", std::lround(largest / deviation_),
                   " noise deviations from the fit, at flat index ", where / channels_,
-                  ". Mask them, or pass weights= if the noise is uneven");
+                  ". Pass noise=Outliers(), or mask them",
+                  setup_.noise_level > 0 ? "" : "; if they are signal, state noise_std");
+  }
+
+  /// A series may be fitted so closely that no residual is left, because it has wild samples.
+  Finding absorbed_outliers() const {
+    // So far beyond the usual step, on both sides, that a rough signal has none.
+    constexpr double kWild = 15;
+    if (shape_.size() > 1 || setup_.transform->selects() || has<Correlated>()) return {};
+    std::vector<double> steps;
+    for (size_t i : sample_) {
+      if (i >= channels_) steps.push_back(std::abs(b_[i] - b_[i - channels_]));
+    }
+    const double bar = kWild * quantile(steps, 0.75);
+    size_t wild = 0;
+    for (size_t i = channels_; i + channels_ < b_.size(); ++i) {
+      if (!counted_[i - channels_] || !counted_[i] || !counted_[i + channels_]) continue;
+      const double before = b_[i] - b_[i - channels_], after = b_[i] - b_[i + channels_];
+      wild += before * after > 0 && std::min(std::abs(before), std::abs(after)) > bar && bar > 0;
+    }
+    if (wild == 0) return {};
+    return concat(wild,
+                  " data look like outliers, far from both their neighbours. Pass "
+                  "noise=Outliers(), or mask them");
   }
 
   /// Long stretches of the residual share a sign, beyond what its short-range correlation explains.
   Finding drift() const {
     constexpr double kShareOfVariance = 0.1;
+    // Where x itself can be smooth, a convex fit's own bias looks the same.
+    if (!setup_.transform->selects() && !fit_.choice.greedy) return {};
+    const double offset =
+        std::pow(std::accumulate(e_.begin(), e_.end(), 0.0), 2) / count_ / square_;
+    if (offset > std::max(kShareOfVariance, kChance * kChance / count_)) {
+      return baseline("the residuals have a mean");
+    }
     double between = 0, most = 0, blocks = 0;
     for_blocks([&](size_t begin, size_t end) {
       double sum = 0, count = 0;
@@ -190,9 +231,18 @@ class Residuals {
   /// A x comes back to zero between sparse events, unless a crowd of weak ones is holding it up.
   Finding raised_floor() const {
     if (!setup_.transform->selects() || fit_.choice.plainly_sparse ||
-        score_.share * count_ < kLeastData) {
+        score_.share * count_ < kFewestData) {
       return {};
     }
+    // A baseline is smooth, and so is what stands in for it.
+    const double mean =
+        std::accumulate(fitted_.begin(), fitted_.end(), 0.0) / double(fitted_.size());
+    double steps = 0, spread = 0;
+    for (size_t i = channels_; i < fitted_.size(); ++i) {
+      steps += std::pow(fitted_[i] - fitted_[i - channels_], 2);
+      spread += std::pow(fitted_[i] - mean, 2);
+    }
+    if (steps > spread) return {};
     double raised = 0, blocks = 0;
     for_blocks([&](size_t begin, size_t end) {
       double low = kInfinity, high = -kInfinity;
@@ -203,7 +253,7 @@ class Residuals {
       ++blocks;
       raised += low < high && std::max(low, -high) > score_.noise;
     });
-    if (!setup_.unpenalised.empty() || 4 * raised < blocks || count_ < blocks * kLeastData)
+    if (!setup_.unpenalised.empty() || 4 * raised < blocks || count_ < blocks * kFewestData)
       return {};
     return baseline("many weak entries of x hold the fit away from zero");
   }
@@ -235,19 +285,26 @@ class Residuals {
   }
 
  private:
+  template <class Kind>
+  bool has() const {
+    return std::holds_alternative<Kind>(fit_.options.noise);
+  }
+
   static std::string boundary(const std::string& sign) {
     return sign +
            ": the boundary of A looks wrong. For a Convolution, use boundary=\"reflect\", or "
            "mode=\"valid\" with a larger x";
   }
-  static std::string baseline(const std::string& sign) {
+  Finding baseline(const std::string& sign) const {
+    if (fit_.options.background) return {};
     return sign +
-           ": the data seem to lie on a drifting baseline. Add a few smooth columns to A, "
-           "and name them in unpenalized=";
+           ": the data seem to lie on an offset or a drifting baseline. Pass background=Smooth()";
   }
-  static std::string correlated(double rho) {
-    return say("the noise looks correlated, by ", rho,
-               " from one datum to the next, and part of it is taken for signal. Pass noise_cov");
+  Finding correlated(double rho) const {
+    if (has<Correlated>()) return {};
+    return say(
+        "the noise looks correlated, by ", rho,
+        " from one datum to the next, and part of it is taken for signal. Pass noise=Correlated()");
   }
 
   /// Measures the noise on the two fifths of the data with the least signal, and the seventh with
@@ -281,7 +338,7 @@ class Residuals {
 
   template <class Visit>
   void for_blocks(const Visit& visit) const {
-    const size_t blocks = std::clamp<size_t>(size_t(count_ / kLeastData), 1, 16);
+    const size_t blocks = std::clamp<size_t>(size_t(count_ / kFewestData), 1, 16);
     for (size_t k = 0; k < blocks; ++k) visit(k * e_.size() / blocks, (k + 1) * e_.size() / blocks);
   }
 
@@ -315,14 +372,17 @@ Finding find_pattern(const Finished& fit, const Score& score) {
   // Below this part of the data, a residual is the solver's and not the instrument's.
   constexpr double kNoiseless = 1e-6;
   const Criterion& criterion = fit.criterion;
-  if (criterion.count() < kLeastData || score.noise < kNoiseless * criterion.data_size()) return {};
+  // Small counts are far from Gaussian, and would fail every test.
+  if (fit.problem.setup.level_is_exact) return {};
+  if (criterion.count() < kFewestData || score.noise < kNoiseless * criterion.data_size())
+    return {};
   const Residuals residuals(fit, score);
   // A cause comes before those that it also looks like. Those marked need a residual of noise.
   const std::pair<Finding (Residuals::*)() const, bool> tests[] = {
       {&Residuals::lost_light, false},
       {&Residuals::rough_rim, false},
       {&Residuals::clipping, true},
-      {&Residuals::outliers, true},
+      {&Residuals::outliers, false},
       {&Residuals::growing_noise, true},
       {&Residuals::drift, true},
       {&Residuals::raised_floor, false},

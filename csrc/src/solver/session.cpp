@@ -36,10 +36,6 @@ Point starting_point(Problem& problem, const Law& law, const Run& run) {
   return point;
 }
 
-bool makes_choices(const Setups& setups, const Options& options) {
-  return scale_is_open(options) || setups.get(false).noise_level == 0;
-}
-
 }  // namespace
 
 const Setup& Setups::get(bool standard) const {
@@ -52,29 +48,37 @@ Session::Session(const Setups& setups, const Options& options, Span<const double
       run_(run),
       b_(b),
       observer_{run.callback, run.progress},
-      problem_(setups.get(makes_choices(setups, options) || options.model[0].model.standardized),
-               prepare_data(setups.get(false), b), 1),
-      criterion_(problem_, DataGrid(problem_.setup.m, run.frames, run.shape)),
-      choice_(choose(problem_, criterion_, options, [&run] {
+      observation_(setups.get(false), b, options, run),
+      problem_(setups.get(scale_is_open(options) || setups.get(false).noise_level == 0 ||
+                          !observation_.plain() || options.model[0].model.standardized),
+               observation_.b, 1),
+      choice_(learn_and_choose(problem_, observation_, options, [&run] {
         if (run.progress) run.progress(nullptr);
       })) {}
 
 Problem& Session::problem_for(const Model& model) {
   const Setup& setup = setups_.get(model[0].model.standardized);
-  if (&setup != &problem_.setup && !other_) other_.emplace(setup, problem_.b(), 1);
+  if (&setup != &problem_.setup && !other_) {
+    other_.emplace(setup, observation_.b, 1);
+    if (!observation_.plain()) observation_.apply_to(*other_);
+  }
   Problem& problem = &setup == &problem_.setup ? problem_ : *other_;
   problem.set_level(choice_.working);
   return problem;
+}
+
+Fit Session::run(Problem& problem, const Model& model, Point start, ConvexStep* warm) const {
+  return run_stages(*observation_.term(problem, choice_.level), plan_stages(model, problem.setup),
+                    options_, observer_, std::move(start), warm);
 }
 
 Result Session::solve() {
   Model model = choice_.model;
   Problem& problem = problem_for(model);
   complete(model, problem);
-  const std::vector<StagePlan> plans = plan_stages(model, problem.setup);
-  const auto data = gaussian_term(problem, choice_.level);
+  const Law opening = make_law(model[0].model, problem.setup, "model");
   const auto run_from = [&](Point start, ConvexStep* warm = nullptr) {
-    return run_stages(*data, plans, options_, observer_, std::move(start), warm);
+    return run(problem, model, std::move(start), warm);
   };
 
   // The trials give the start, unless the user does or the iterates matter.
@@ -86,10 +90,10 @@ Result Session::solve() {
   Fit fit;
   if (!warm) {
     choice_.path.reset();
-    fit = run_from(starting_point(problem, plans[0].law, run_));
+    fit = run_from(starting_point(problem, opening, run_));
   } else if (!trial || !options_.model.empty()) {
     Point& start = choice_.path->point;
-    Objective{problem}(plans[0].law, start, start.theta);
+    Objective{problem}(opening, start, start.theta);
     choice_.path->step.drop_probe();
     fit = run_from(std::move(start), &choice_.path->step);
   } else if (!run_.callback && options_.strength == 1 && options_.tol == trial->tol &&
@@ -109,7 +113,7 @@ Result Session::solve() {
   if (choice_.score && scale_is_open(options_) && options_.strength == 1) {
     result.prediction_error = choice_.score->error;
   }
-  diagnose({problem, criterion_, options_, run_, choice_, fit.point}, result);
+  diagnose({problem, *choice_.criterion, options_, run_, choice_, fit.point}, result);
   return result;
 }
 
@@ -118,6 +122,7 @@ std::vector<Result> Session::path(const std::vector<std::vector<double>>& scales
   constexpr int kStepsEachWay = 6;
   const std::size_t count = scales.empty() ? 2 * kStepsEachWay + 1 : scales.size();
   choice_.path.reset();
+  Criterion& criterion = *choice_.criterion;
   std::vector<Result> results;
   std::optional<ConvexStep> step;
   Point start;
@@ -133,17 +138,18 @@ std::vector<Result> Session::path(const std::vector<std::vector<double>>& scales
       for (double& value : first.scale) value *= std::exp2(int(k) - kStepsEachWay);
     }
     complete(model, problem);
-    const std::vector<StagePlan> plans = plan_stages(model, problem.setup);
 
-    // Only a convex minimiser is the same from any start.
+    // Only a convex minimiser is the same from any start. A step outlasts its run only if the data
+    // term leaves the problem as it is.
     const bool warm = is_convex(model) && opens_by_any_route(model, options_);
-    if (k == 0 || !warm) start = starting_point(problem, plans[0].law, run_);
-    if (k == 0 && warm) step.emplace(problem, Goal{0, true, &criterion_.probe()});
-    Fit fit = run_stages(*gaussian_term(problem, choice_.level), plans, options_, observer_,
-                         std::move(start), step ? &*step : nullptr);
+    const bool counts = problem.setup.level_is_exact;
+    if (k == 0 || !warm)
+      start = starting_point(problem, make_law(first, problem.setup, "model"), run_);
+    if (k == 0 && warm && !counts) step.emplace(problem, Goal{0, true, &criterion.probe()});
+    Fit fit = run(problem, model, std::move(start), step ? &*step : nullptr);
     Result& result = results.emplace_back(finish(problem, std::move(model), fit));
-    result.prediction_error = (warm ? criterion_.score(fit.point, step->route())
-                                    : score_by_support(problem.setup, criterion_, fit.point,
+    result.prediction_error = (step ? criterion.score(fit.point, step->route())
+                                    : score_by_support(problem.setup, criterion, fit.point,
                                                        result.support, kPlaceFreedom))
                                   .error;
     check_convergence(options_, result);
@@ -174,9 +180,13 @@ Result Session::finish(Problem& problem, Model model, Fit& fit) const {
   if (setup.from_standard) {
     setup.transform->apply(setup.in_given_units(point.x).data(), result.coefficients.data());
   }
-  result.fitted.assign(point.ax.begin(), point.ax.end());
-  if (setup.unwhitened) {
-    setup.unwhitened->apply(setup.in_given_units(point.x).data(), result.fitted.data());
+  const Observation::Parts parts = observation_.split(problem, point);
+  result.fitted.assign(parts.fitted.begin(), parts.fitted.end());
+  result.background.assign(parts.background.begin(), parts.background.end());
+  result.noise = observation_.noise;
+  result.smooth = observation_.smooth;
+  if (std::holds_alternative<Outliers>(result.noise)) {
+    for (double factor : observation_.factors) result.outliers.push_back(factor == 0);
   }
   result.residual.resize(setup.m);
   for (std::size_t i = 0; i < setup.m; ++i) result.residual[i] = b_[i] - result.fitted[i];

@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "automatic/choice.hpp"
+#include "automatic/learning.hpp"
 
 namespace pyias::detail {
 
@@ -29,6 +29,7 @@ class Session {
 
  private:
   Problem& problem_for(const Model& model);
+  Fit run(Problem& problem, const Model& model, Point start, ConvexStep* warm = nullptr) const;
   Result finish(Problem& problem, Model model, Fit& fit) const;
 
   const Setups& setups_;
@@ -36,10 +37,10 @@ class Session {
   const Run& run_;
   Span<const double> b_;
   Observer observer_;
+  Observation observation_;
   /// The problem that the choices are made on and, if the model needs it, the other.
   Problem problem_;
   std::optional<Problem> other_;
-  Criterion criterion_;
   Choice choice_;
 };
 

@@ -91,6 +91,7 @@ struct Solver::Impl {
     if (!op) reject("A is null; it must be an operator");
     const Scope scope(options, Run{});
     a = as_linear_map(std::move(op), "A");
+    options = with_noise_checked(std::move(options), *a);
     if (options.sparsity.dictionary) dictionary = as_linear_map(options.sparsity.dictionary, "W");
     plain = make_setup({});
   }
@@ -122,6 +123,9 @@ struct Solver::Impl {
   void deviations(const Result& result, int count, std::uint64_t seed, const Run& run,
                   const std::function<void(const Vector&)>& take) const {
     const Scope scope(options, run);
+    if (!std::holds_alternative<Gaussian>(options.noise) || options.background) {
+      reject("posterior_std and sample cannot be combined with noise= or background=");
+    }
     const auto setups = setup_for(run);
     const Hypermodel first = result.model.empty() ? Hypermodel() : result.model[0].model;
     const Setup* setup = &setups->get(first.standardized);

@@ -72,14 +72,18 @@ class Loop {
 
     for (int done = 1; int(fit_.history.size()) < options_.max_iter; ++done) {
       if (!x_step) x_step = (own_step = make_x_step(plan, *rule, {tol, last})).get();
-      const StepReport step = x_step->step(rule->law(), point_);
+      StepReport step = x_step->step(rule->law(), point_);
       previous_.swap(point_.theta);
       const Record record = make_record(index, step, rule->update(point_));
       fit_.history.push_back(record);
-      if (data_.refresh(point_)) x_step = nullptr;
 
-      const bool converged = x_step && !plan.iterations && (own_theta || step.decisive) &&
-                             tol > 0 && record.optimality <= tol;
+      bool converged =
+          !plan.iterations && (own_theta || step.decisive) && tol > 0 && record.optimality <= tol;
+      // A route that goes all the way is let finish before its problem changes.
+      if ((converged || step.stalled || !step.decisive) && data_.refresh(point_, tol)) {
+        x_step = nullptr;
+        converged = step.stalled = false;
+      }
       if (report(record) && !(converged && last)) return StopReason::callback;
       if (converged || done == plan.iterations) return StopReason::converged;
       if (step.stalled) return StopReason::stalled;
@@ -139,11 +143,15 @@ bool opens_by_any_route(const Model& model, const Options& options) {
          (options.tol > 0 || model.size() > 1);
 }
 
-Fit run_stages(DataTerm& data, const std::vector<StagePlan>& plans, const Options& options,
+Fit run_stages(DataTerm& data, std::vector<StagePlan> plans, const Options& options,
                const Observer& observer, Point start, ConvexStep* warm) {
   Fit fit{std::move(start), {}, StopReason::max_iter, ConvexityMap(plans.back().last_law())};
   fit.history.reserve(std::min(options.max_iter, 1000));
+  const bool refits = data.wants_refit() && !plans.back().law.convex() && options.tol > 0;
+  if (refits) plans.push_back({plans.back().law, std::nullopt, false, std::nullopt, false, true});
   fit.stop_reason = Loop(data, plans, options, observer, warm, fit).run();
+  if (refits) Objective{data.problem}(plans.back().law, fit.point, fit.point.theta);
+  data.restore();
   return fit;
 }
 

@@ -29,7 +29,7 @@ bool opens_by_any_route(const Model& model, const Options& options);
 
 /// The IAS iteration: runs the stages from `start`, with the options' x step, tol and max_iter.
 /// If it opens by any route, `warm` may be the step that came to `start`, to carry on with.
-Fit run_stages(DataTerm& data, const std::vector<StagePlan>& plans, const Options& options,
+Fit run_stages(DataTerm& data, std::vector<StagePlan> plans, const Options& options,
                const Observer& observer, Point start, ConvexStep* warm = nullptr);
 
 }  // namespace pyias::detail

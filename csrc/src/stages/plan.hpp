@@ -17,6 +17,8 @@ struct StagePlan {
   bool project;
   std::optional<int> iterations;
   bool anneal;
+  /// Whether θ is held instead: so wide on the support that it pulls no more, and else as it is.
+  bool refit = false;
 
   /// The law that the stage ends up with.
   const Law& last_law() const { return local ? *local : law; }

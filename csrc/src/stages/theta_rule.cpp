@@ -54,9 +54,37 @@ class AnnealedRule final : public MapRule {
   double widening_ = 1, next_widening_ = 1;
 };
 
+/// Takes the penalty off the support of a fit.
+class RefitRule final : public ThetaRule {
+ public:
+  RefitRule(const Groups& groups, const Law& law, const Point& start)
+      : law_(law), theta_(start.theta) {
+    constexpr double kWidening = 1e6;
+    Vector norms;
+    const double* y = groups.norms(start.y, norms);
+    law.theta(y, theta_.data());
+    penalty_ = law.penalty(y, theta_.data());
+    for (std::size_t g = 0; g < law.size; ++g) {
+      if (y[g] * y[g] > theta_[g]) theta_[g] *= kWidening;
+    }
+  }
+
+  double update(Point& point) override {
+    point.theta = theta_;
+    return penalty_;
+  }
+  const Law& law() const override { return law_; }
+
+ private:
+  const Law& law_;
+  Vector theta_;
+  double penalty_;
+};
+
 }  // namespace
 
 std::unique_ptr<ThetaRule> theta_rule(Problem& problem, const StagePlan& plan, const Point& point) {
+  if (plan.refit) return std::make_unique<RefitRule>(problem.setup.groups, plan.law, point);
   if (plan.local) return local_rule(problem, plan);
   if (plan.anneal) return std::make_unique<AnnealedRule>(problem.setup.groups, plan.law, point);
   return std::make_unique<MapRule>(problem.setup.groups, plan.law);

@@ -1,0 +1,37 @@
+// The noise model and the background are learnt in turns with trial fits. Those use the default
+// model whatever the user's is, so that the model of a result leads to the same problem again.
+#pragma once
+
+#include "automatic/choice.hpp"
+#include "data/observation.hpp"
+
+namespace pyias::detail {
+
+/// Completes `observation`, leaves `problem` standing for it, and makes the choices there.
+Choice learn_and_choose(Problem& problem, Observation& observation, const Options& options,
+                        const std::function<void()>& after_fit);
+
+/// Marks the outliers in `observation`, with no fit to go by, and returns the noise level. Neither
+/// a hard rejection nor a noise level from the residual can start from x = 0, where the signal's
+/// peaks look like outliers. So Huber's convex loss is followed down a forced series of levels.
+double find_first_outliers(Problem& problem, Observation& observation,
+                           const std::function<void()>& after_fit);
+
+/// Marks them anew from a fit's residuals. `leverage` is that of the data it used. False if none
+/// changed.
+bool mark_outliers(Observation& observation, const Vector& residual, double leverage,
+                   double least_noise);
+
+/// Sets the coefficients of the correlated noise in `observation`, and returns its level. They come
+/// from sparse fits, since one that takes in some of the noise leaves the rest looking white.
+double find_filter(Problem& problem, Observation& observation,
+                   const std::function<void()>& after_fit);
+
+/// The least distance between the knots of a background that is still told apart from A x.
+double shortest_length(Problem& problem, const Observation& observation);
+
+/// The distance, no less than `shortest`, that best explains `rest`, which is b − A x.
+double best_length(const Problem& problem, const Observation& observation, const Vector& rest,
+                   double shortest, double correlation);
+
+}  // namespace pyias::detail

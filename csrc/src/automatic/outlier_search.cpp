@@ -1,0 +1,123 @@
+#include <algorithm>
+#include <cmath>
+
+#include "automatic/learning.hpp"
+#include "automatic/scales.hpp"
+#include "data/outliers.hpp"
+
+namespace pyias::detail {
+namespace {
+
+using std::size_t;
+
+/// The size of each datum's error if the fit had not used it, or zero if it is masked.
+Vector held_out(const Observation& observation, const Vector& residual, double leverage) {
+  Vector sizes(residual.size());
+  for (size_t i = 0; i < sizes.size(); ++i) {
+    const double used = observation.factors.empty() ? 1 : observation.factors[i];
+    sizes[i] = std::sqrt(observation.weights[i]) * std::abs(residual[i]) / (1 - leverage * used);
+  }
+  return sizes;
+}
+
+/// Exact zeros are no noise, as for the criterion.
+Mixture mixture_of(const Observation& observation, const Vector& sizes, double least_noise) {
+  std::vector<double> noisy;
+  for (size_t i = 0; i < sizes.size(); ++i) {
+    if (observation.weights[i] > 0 && observation.b[i] != 0) noisy.push_back(sizes[i]);
+  }
+  return {noisy, least_noise};
+}
+
+/// Both parts of a complex datum go together.
+Vector inliers(const Observation& observation, const Vector& sizes, double limit) {
+  const size_t channels = observation.grid.channels;
+  Vector factors(sizes.size(), 1.0);
+  for (size_t i = 0; i < sizes.size(); ++i) {
+    if (sizes[i] > limit) std::fill_n(&factors[i - i % channels], channels, 0.0);
+  }
+  return factors;
+}
+
+/// Beyond this, held-out errors would be inflated without limit.
+constexpr double kMostLeverage = 0.9;
+
+}  // namespace
+
+bool mark_outliers(Observation& observation, const Vector& residual, double leverage,
+                   double least_noise) {
+  const Vector sizes = held_out(observation, residual, std::min(leverage, kMostLeverage));
+  Vector factors = inliers(observation, sizes, mixture_of(observation, sizes, least_noise).limit());
+  observation.factors.swap(factors);
+  return factors != observation.factors;
+}
+
+double find_first_outliers(Problem& problem, Observation& observation,
+                           const std::function<void()>& after_fit) {
+  // Huber's corner, at which clean data lose 5% of their efficiency. One reweighting keeps up with
+  // this fall of the level.
+  constexpr double kCorner = 1.345, kFall = 0.6;
+  // The search ends after so many levels in vain, once far below the best one's noise.
+  constexpr int kMostInVain = 2, kMostLevels = 50;
+  constexpr double kFarBelow = 0.4, kFarthestBelow = 0.005, kRoughTol = 1e-2;
+  // On a picture the first guess would let a lone pixel go free at just that corner.
+  const double strength = problem.setup.overdetermined() ? 2 : 1;
+
+  const size_t m = observation.b.size();
+  const Criterion whole(problem, observation.grid);
+  const double least = whole.least_noise();
+  double level = whole.data_size(), best_cost = kInfinity, best_noise = level;
+  Vector best_factors(m, 1.0);
+  Point point = problem.origin();
+  for (int k = 0, in_vain = 0; k < kMostLevels && level > least && least > 0; ++k) {
+    problem.set_level(level);
+    Criterion criterion(problem, observation.grid);
+    Path path(problem, criterion, path_law(gamma_model(), problem), false, after_fit);
+    path.point.x = std::move(point.x);
+    problem.refresh(path.point);
+    path.fit(strength * level);
+    const Score convex = criterion.score(path.point, path.step.route());
+    double freedom = convex.share * criterion.free_count(), search = 0;
+    point = path.point;
+    // Outliers count against the sparsity that the Lasso can recover. The hybrid recovers more.
+    if (problem.setup.transform->selects() && convex.share < kCrowdedShare) {
+      GreedyFit greedy =
+          fit_greedy(problem, observation, criterion, path, {level, {0, 0, 0}}, level, kRoughTol);
+      point = std::move(greedy.fit.point);
+      freedom = greedy.score.share * criterion.free_count();
+      search = freedom * std::pow(greedy_bar(problem.setup), 2) / 2;
+    }
+
+    Vector residual = observation.split(problem, point).fitted;
+    combine(m, 1, observation.b.data(), -1, residual.data(), residual.data());
+    double used = 0;
+    for (size_t i = 0; i < m; ++i)
+      used += criterion.counted()[i] * (k > 0 ? observation.factors[i] : 1);
+    const double leverage = freedom / std::max(used, 1.0);
+    if (leverage > kMostLeverage) break;
+    const Vector sizes = held_out(observation, residual, leverage);
+    const Mixture mixture = mixture_of(observation, sizes, least);
+    in_vain = mixture.cost + search < best_cost ? 0 : in_vain + 1;
+    if (in_vain == 0) {
+      best_cost = mixture.cost + search;
+      best_noise = mixture.deviation;
+      best_factors = inliers(observation, sizes, mixture.limit());
+    }
+    // A best fit that explains little may be only the outliers' hold on the first levels.
+    const bool explains = best_noise < kFarBelow * whole.data_size();
+    if (in_vain >= kMostInVain && level < (explains ? kFarBelow : kFarthestBelow) * best_noise)
+      break;
+
+    level = std::min(kFall * level, mixture.deviation / kFall);
+    observation.factors.resize(m);
+    for (size_t i = 0; i < m; ++i) {
+      const double size = std::sqrt(observation.weights[i]) * std::abs(residual[i]);
+      observation.factors[i] = size > kCorner * level ? kCorner * level / size : 1;
+    }
+    observation.apply_to(problem);
+  }
+  observation.factors = std::move(best_factors);
+  return best_noise;
+}
+
+}  // namespace pyias::detail

@@ -1,0 +1,20 @@
+#pragma once
+
+#include <vector>
+
+namespace pyias::detail {
+
+/// Residuals as a mixture: Gaussian noise, and a share of outliers with Cauchy's heavy tails.
+struct Mixture {
+  /// Fits it by expectation-maximisation. `least` is the least deviation that is told from zero.
+  Mixture(const std::vector<double>& residuals, double least);
+
+  /// The size beyond which a residual is more likely an outlier than not.
+  double limit() const;
+
+  double deviation = 0, share = 0, width = 0;
+  /// −2 log likelihood
+  double cost = 0;
+};
+
+}  // namespace pyias::detail
