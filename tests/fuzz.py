@@ -34,7 +34,33 @@ def other_options(rng, case):
     ]
     inner = [None, None, pyias.Exact(accelerate=False), pyias.EarlyStopping()][rng.integers(4)]
     noise = [case.noise_std, case.noise_std * 10.0 ** rng.uniform(-3, 3), None][rng.integers(3)]
-    return {"model": models[rng.integers(6)], "inner": inner, "noise_std": noise, "max_iter": 150}
+    options = {
+        "model": models[rng.integers(6)],
+        "inner": inner,
+        "noise_std": noise,
+        "max_iter": 150,
+    }
+    return options | noise_options(rng, case) if rng.random() < 0.5 else options
+
+
+def noise_options(rng, case):
+    """A noise model, and perhaps a background. For counts it makes the case fit."""
+    kind, chosen = rng.integers(5), {}
+    if kind == 0 and (case.high > 0).all():
+        case.A, case.low = abs(case.A), np.maximum(case.low, 0)
+        rates = abs(case.b) / (abs(case.b).max() or 1) * 10 ** rng.uniform(-0.5, 4)
+        case.b = rng.poisson(rates + 0.1).astype(float)
+        case.keywords["bounds"] = case.low, case.high
+        return {"noise": pyias.Poisson(0.1), "noise_std": None, "inner": None}
+    if kind == 1:
+        chosen = {"noise": pyias.PoissonGaussian(), "noise_std": None}
+    elif kind < 4:
+        chosen = {
+            "noise": pyias.Outliers() if kind == 2 else pyias.Correlated(int(rng.integers(1, 4)))
+        }
+    if len(case.b) >= 8 and (kind == 4 or rng.random() < 0.3):
+        chosen["background"] = pyias.Smooth()
+    return chosen
 
 
 def check(seed):
@@ -57,6 +83,7 @@ def check(seed):
     rough = (
         isinstance(result.model, pyias.Lp) and result.model.p < 1 and case.keywords.get("sparsity")
     )
+    rough = rough or isinstance(options.get("noise"), pyias.Poisson)
     if one_model and not rough and not isinstance(options.get("inner"), pyias.EarlyStopping):
         rise = np.diff(objective) / (abs(objective[1:]) + 1e-6)
         assert np.all(rise < 1e-7), f"the objective rose by {rise.max():.1e}"

@@ -119,7 +119,15 @@ Choice choose(Problem& problem, const Observation& observation, const Options& o
     // The tip is as wide as on the path, or narrower.
     choose_eta(first, setup);
     if (stated) *first.eta *= std::min(1.0, std::pow(path_level / choice.level, 2));
-    // So is a weak Lasso's, whose support would otherwise lose entries of many noise deviations.
+    // But a picture that is not flat between its edges is better with a wide one, which takes what
+    // is below a tenth of the noise for shading. It converges twice as fast too.
+    constexpr double kWideTip = 10;
+    if (setup.overdetermined() && first.r == 1 && choice.path &&
+        choice.path->bears_wider_tip(kWideTip)) {
+      *first.eta *= kWideTip;
+    }
+    problem.set_level(choice.working);
+    // A weak Lasso's is narrower still, or its support would lose entries of many noise deviations.
     constexpr double kUsualStrength = 0.25;
     if (selects) *first.eta *= std::min(1.0, strength / choice.level / kUsualStrength);
   }

@@ -20,6 +20,9 @@ constexpr double kNearBar = 2, kFewNearBar = 0.15;
 constexpr double kThresholdFreedom = 2;
 /// Along a contour, noise can shift about one edge in three on its own: those at corners.
 constexpr double kFreeShareOfEdges = 0.3;
+/// Beyond a handful, jumps may be a staircase on a smooth signal, whose places are all but free.
+/// At this further price for each, such fits are refused on random waves and kept on random steps.
+constexpr double kHandfulOfJumps = 8, kStaircaseFreedom = 1.5;
 
 /// For a selecting L, the share of the groups in the support that are near the bar.
 double share_near_bar(Problem& problem, const Point& point,
@@ -122,7 +125,12 @@ GreedyFit fit_from(double opening, Problem& problem, const Observation& observat
   const std::vector<std::uint8_t> support = significant(problem, point);
   if (selects) trial.doubtful = share_near_bar(problem, point, support);
   if (setup.overdetermined()) trial.doubtful = kFreeShareOfEdges;
-  const double search = trial.doubtful * (selects ? kThresholdFreedom : kPlaceFreedom);
+  double search = trial.doubtful * (selects ? kThresholdFreedom : kPlaceFreedom);
+  if (!selects && !setup.overdetermined()) {
+    const double jumps =
+        double(std::count(support.begin(), support.end(), 1)) / setup.groups.sizes().max();
+    search += kStaircaseFreedom * (1 - kHandfulOfJumps / std::max(jumps, kHandfulOfJumps));
+  }
   trial.score = score_by_support(setup, criterion, point, support, search);
   return trial;
 }

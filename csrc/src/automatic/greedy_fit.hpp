@@ -33,8 +33,7 @@ GreedyFit fit_greedy(Problem& problem, const Observation& observation, const Cri
 Score score_by_support(const Setup& setup, const Criterion& criterion, const Point& point,
                        const std::vector<std::uint8_t>& support, double search = 0);
 
-/// The place of a jump is one more degree of freedom. Without it, staircases would be preferred
-/// on smooth signals.
+/// The place of a jump is one more degree of freedom.
 constexpr double kPlaceFreedom = 1;
 
 }  // namespace pyias::detail

@@ -197,6 +197,18 @@ Path::Trial Path::approach(bool descend) {
   return {start_ * std::exp2(best_->first), best_->second};
 }
 
+bool Path::bears_wider_tip(double factor) {
+  // Photographs and micrographs come within this, and gain up to 1 dB. Cartoons lose 2% and more.
+  constexpr double kAsWell = 1.006;
+  if (best_->second.share > kCrowdedShare) return false;
+  const Field eta = unit_.eta;
+  problem_.set_level(level_);
+  unit_.eta.assign_scaled(factor, eta);
+  fit(start_ * std::exp2(best_->first));
+  unit_.eta = eta;
+  return criterion_.score(point, step.route()).error < kAsWell * best_->second.error;
+}
+
 Path::Trial Path::search() {
   if (!found_) {
     // A fit that takes in noise leaves neighbouring residuals with opposite signs.

@@ -34,6 +34,8 @@ class Path {
   Trial approach(bool descend);
   /// The strength that minimises the criterion, with the score of the nearest trial.
   Trial search();
+  /// After search(): whether its best trial predicts as well with η larger by `factor`.
+  bool bears_wider_tip(double factor);
   /// By the base 2 logarithm of their strength over the first.
   const std::map<double, Score>& trials() const { return trials_; }
 

@@ -1,0 +1,23 @@
+"""Jumps in a series of which a tenth is wild."""
+
+import numpy as np
+import scipy.sparse as sp
+from _picture import command_line, panels
+
+import pyias
+
+out = command_line(__doc__).parse_args().out
+random = np.random.default_rng(0)
+
+truth = np.repeat([0.0, 2.0, 0.8, 3.0, 1.5], 120)
+wild = random.random(truth.size) < 0.1
+b = random.normal(truth, np.where(wild, 4, 0.2))
+
+sparsity = pyias.Increments(b.size)
+result = pyias.solve(sp.eye(b.size), b, sparsity=sparsity, noise=pyias.Outliers())
+print(f"{result.support.sum()} jumps, {result.outliers.sum()} outliers")
+
+with panels(out, "data, with the outliers that were found", "estimate") as (left, right):
+    left.scatter(range(b.size), b, s=6, c=np.where(result.outliers, "C3", "0.5"))
+    right.plot(truth, color="0.75", linewidth=3)
+    right.plot(result.x)
