@@ -11,6 +11,8 @@ SECTIONS = [
     "quality",
     "field",
     "kinds",
+    "noise",
+    "star_field",
     "lasso",
     "automatic",
     "laplacian",

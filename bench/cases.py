@@ -37,6 +37,8 @@ CREDITS = {
     "gasoline": "Kalivas 1997",
     "copynumber": "Rasmussen et al. 2011 (GEO GSE29172), with regions labelled by "
     "M. Pierre-Jean and P. Neuvial",
+    "tcpd": "the Turing Change Point Dataset (van den Burg and Williams, arXiv:2003.06222), with "
+    "changes marked by their annotators",
     "rrlyrae": "SDSS Stripe 82 (Sesar et al.), by way of astroML",
 }
 

@@ -8,7 +8,7 @@ import numpy as np
 
 import pyias
 
-from . import cases, pictures, plots, scores, search, star_field, tuned
+from . import cases, pictures, plots, scores, search, tuned
 from .cases import Array, Case
 from .report import Report, Row, warned
 from .timing import Spread
@@ -207,5 +207,3 @@ def run(report: Report) -> None:
     seeds = range(cases.FIRST_SEED, cases.FIRST_SEED + (2 if report.quick else 10))
     for part in main_table, noise_table, coverage_table, recovery_curve:
         part(report, seeds)
-    with report.optional("star_field"):
-        star_field.run(report)

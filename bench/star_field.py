@@ -14,23 +14,18 @@ from .timing import timed
 
 MILLIJANSKY = 0.033846
 NOTE = (
-    "The background is the 25th percentile over 36 × 36 pixels, smoothed. The noise is a floor, "
-    "from the median difference between neighbours, and in quadrature 10% of the brightness above "
-    "the background (averaged over 3 × 3), for photon noise and the approximate PSF. NaNs are "
+    "pyias gets the raw frame, `PoissonGaussian()` and `Smooth()`. The aperture sums are over a "
+    "background that is the 25th percentile of 36 × 36 pixels, smoothed. NaNs are "
     "masked, and x ≥ 0. Flux is summed over 5 × 5 pixels; a star is recalled if that is at least "
     "half the catalogue's. The catalogue has bright stars only, so it cannot tell false ones. "
 )
 
 
-def prepared(image: Array) -> tuple[np.ma.MaskedArray, Array]:
-    """The image less its background, and the noise level of each pixel."""
+def less_background(image: Array) -> Array:
     filled = np.nan_to_num(image, nan=np.nanmedian(image))
     coarse = ndimage.percentile_filter(filled[::4, ::4], 25, size=9)
     background = ndimage.gaussian_filter(coarse.repeat(4, 0).repeat(4, 1), 8)
-    excess = filled - background[: image.shape[0], : image.shape[1]]
-    floor = np.median(abs(np.diff(filled))) / 0.954
-    noise_std = np.hypot(floor, 0.1 * ndimage.uniform_filter(excess, 3).clip(0))
-    return np.ma.array(excess, mask=np.isnan(image)), noise_std
+    return filled - background[: image.shape[0], : image.shape[1]]
 
 
 def run(report: Report) -> None:
@@ -39,14 +34,15 @@ def run(report: Report) -> None:
     image = image[:160, :320] if report.quick else image
     places = np.rint([field["cat_y"], field["cat_x"]]).astype(int)
     inside = (image.shape > places.T).all(axis=1)
-    data, noise_std = prepared(image)
+    data = less_background(image)
     A = pyias.Convolution(psf, image.shape)
-    options = {"noise_std": noise_std, "bounds": (0, None), "progress": False}
-    seconds, result = timed(partial(pyias.solve, A, data, **options))
+    options = {"noise": pyias.PoissonGaussian(), "background": pyias.Smooth(), "bounds": (0, None)}
+    raw = np.ma.masked_invalid(image)
+    seconds, result = timed(partial(pyias.solve, A, raw, progress=False, **options))
 
     enclosed = scores.window_sums(psf)[len(psf) // 2, len(psf) // 2]
     rows = []
-    for name, x in ("pyias", result.x), ("aperture sums, PSF-corrected", data.data / enclosed):
+    for name, x in ("pyias", result.x), ("aperture sums, PSF-corrected", data / enclosed):
         flux = MILLIJANSKY * scores.window_sums(x)[tuple(places[:, inside])]
         ratios = flux / field["cat_flux_mJy"][inside]
         low, median, high = np.percentile(ratios, [25, 50, 75])

@@ -15,7 +15,7 @@ A = pyias.Convolution(np.r_[np.zeros(100), 0.94 ** np.arange(101)], time.size)
 b = random.normal(A @ spikes + 2 * np.exp(-3 * time) + 0.4 * np.sin(10 * time), 0.15)
 
 result = pyias.solve(A, b, bounds=(0, None), background=pyias.Smooth())
-print(f"{result.support.sum()} events of {np.count_nonzero(spikes)}")
+print(f"events: {result.support.sum()} of {np.count_nonzero(spikes)}")
 
 with panels(out, "data and background", "events") as (left, right):
     left.plot(b, color="0.7", linewidth=0.6)

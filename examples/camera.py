@@ -14,7 +14,8 @@ frame = random.normal(100 + 2 * random.poisson(photons), 3)
 
 sparsity = pyias.Increments(frame.shape, isotropic=True)
 result = pyias.solve(sp.eye(frame.size), frame, sparsity=sparsity, noise=pyias.PoissonGaussian())
-print(result.noise)
+print(f"gain (true 2): {result.noise.gain:.2f}")
+print(f"read noise (true 3): {result.noise.read_std:.2f}")
 
 pictures = {"frame": frame, "truth": 100 + 2 * photons, "estimate": result.x}
 with panels(out, *pictures) as axes:

@@ -15,7 +15,8 @@ b = truth + signal.lfilter([0.25], [1, -0.85], random.standard_normal(truth.size
 
 sparsity = pyias.Increments(b.size)
 result = pyias.solve(sp.eye(b.size), b, sparsity=sparsity, noise=pyias.Correlated())
-print("changes at", np.flatnonzero(result.support) + 1, "under", result.noise)
+print(f"changes: {result.support.sum()} at {np.flatnonzero(result.support) + 1}")
+print(f"coefficient (true 0.85): {result.noise.coefficients[0]:.3f}")
 
 with panels(out, "data and estimate") as (ax,):
     ax.plot(b, color="0.7", linewidth=0.6)

@@ -14,7 +14,7 @@ A = pyias.Convolution(np.outer(bell, bell) / bell.sum() ** 2, truth.shape)
 counts = random.poisson(A @ truth + 0.05)
 
 result = pyias.solve(A, counts, noise=pyias.Poisson(background=0.05))
-print(f"{result.x.sum():.0f} photons of {truth.sum():.0f}")
+print(f"flux over the true one: {result.x.sum() / truth.sum():.3f}")
 
 pictures = {"counts": counts, "truth": truth, "estimate": result.x}
 with panels(out, *pictures) as axes:

@@ -15,7 +15,9 @@ b = random.normal(truth, np.where(wild, 4, 0.2))
 
 sparsity = pyias.Increments(b.size)
 result = pyias.solve(sp.eye(b.size), b, sparsity=sparsity, noise=pyias.Outliers())
-print(f"{result.support.sum()} jumps, {result.outliers.sum()} outliers")
+print(f"outliers: {result.outliers.sum()} of {wild.sum()} wild samples")
+print(f"relative error: {np.linalg.norm(result.x - truth) / np.linalg.norm(truth):.3f}")
+print("changes at", np.flatnonzero(result.support) + 1)
 
 with panels(out, "data, with the outliers that were found", "estimate") as (left, right):
     left.scatter(range(b.size), b, s=6, c=np.where(result.outliers, "C3", "0.5"))

@@ -10,12 +10,17 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 
 # The range of each figure, by the end of its printed label.
 EXPECTED = {
+    "baseline": {"events": (13, 16)},
     "batch": {"relative error": (0, 0.03)},
+    "camera": {"(true 2)": (1.5, 2.5), "(true 3)": (2.2, 3.8)},
     "colour": {"joint": (0, 0.04)},
+    "correlated": {"changes": (3, 3), "(true 0.85)": (0.8, 0.9)},
+    "counts": {"true one": (0.9, 1.1)},
     "ct_disc": {"early stopping": (0.65, 0.68), "automatic": (0.78, 1)},
     "eeg": {"support": (2, 3), "in mm": (0, 10)},
     "error_bars": {"two deviations": (0.8, 1)},
     "mri": {"IAS": (0, 0.05), "zero-filled": (0.15, 1)},
+    "outliers": {"outliers": (45, 65), "relative error": (0, 0.1)},
     "regression": {"IASRegressor": (0, 0.025), "LassoCV": (0.025, 1)},
     "trend": {"(true 0.2)": (0.17, 0.23), "alone": (0, 0.06), "seasons": (0, 0.06)},
     "wavelets": {"IAS": (0, 0.055), "support": (10, 60)},

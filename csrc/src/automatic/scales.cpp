@@ -75,19 +75,22 @@ double noise_pull(Problem& problem) {
 }
 
 /// The learnt weights around each group, over their mean. The noise's pull goes with their root.
+/// A group takes the harmonic mean, so that an edge does not drag its noisier side along.
 Field group_weights(const Problem& problem) {
   const Setup& setup = problem.setup;
   const Vector& local = problem.local_weights;
   if (local.empty() || setup.coefficients == 0) return 1;
   const double mean = std::accumulate(local.begin(), local.end(), 0.0) / double(setup.n);
   Vector sums(setup.coefficients), sizes(setup.coefficients);
-  setup.transform->apply_abs(local.data(), sums.data());
-  setup.transform->apply_abs(Vector(setup.n, mean).data(), sizes.data());
+  Vector variances = local;
+  for (double& value : variances) value = mean / value;
+  setup.transform->apply_abs(variances.data(), sums.data());
+  setup.transform->apply_abs(Vector(setup.n, 1.0).data(), sizes.data());
   std::vector<double> weights(setup.groups.count());
   setup.groups.for_each([&](std::size_t g, auto members) {
     double sum = 0, size = 0;
     for (std::size_t i : members) sum += sums[i], size += sizes[i];
-    weights[g] = sum > 0 ? sum / size : 1;
+    weights[g] = sum > 0 ? size / sum : 1;
   });
   return Field(std::move(weights));
 }

@@ -30,8 +30,8 @@ void ConvexStep::start(const Law& law, const Point& point) {
   constexpr double kMostUnitSpread = 30;
   const double gap = warm_ ? kNeighbourGap : 1;
   on_newton_ = false;
-  // The objective is so flat in holes that they need a third of the gap to be filled as well.
-  constexpr double kCautionInHoles = 3;
+  // The objective is so flat in holes that they need a tenth of the gap to be filled as well.
+  constexpr double kCautionInHoles = 10;
   const bool picture = law.r == 1 && setup.overdetermined() && setup.n >= kLeastForSplitting;
   const bool holes = picture && fills_holes(problem_);
   caution_ = holes && goal_.stationary ? kCautionInHoles : 1;
