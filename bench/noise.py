@@ -144,7 +144,7 @@ def calcium_row(report: Report) -> Row:
     traces = report.measured("calcium")["dff"].astype(float)[: 1 if report.quick else None]
     raw = [replace(case, data=y) for case, y in zip(cases.calcium(report), traces, strict=False)]
     means = [
-        f"{np.mean([case.score(case.solve(noise_std=None, background=each).x) for case in raw]):.3f}"
+        f"{np.mean([c.score(c.solve(noise_std=None, background=each).x) for c in raw]):.3f}"
         for each in (None, pyias.Smooth())
     ]
     peer = ""

@@ -112,6 +112,15 @@ def test_the_estimated_gap_of_first_order_steps_holds_against_a_true_one(kind, s
     assert quick.converged and 0 <= gap <= tol * value
 
 
+def test_a_few_heavy_weights_do_not_upset_first_order_steps():
+    rng, truth = np.random.default_rng(0), problems.shapes(n=64).truth
+    deviations = np.where(rng.random(truth.shape) < 0.001, 0.06, 0.1)
+    options = {"noise_std": deviations.ravel(), "sparsity": pyias.Increments(truth.shape)}
+    b = rng.normal(truth, deviations)
+    result = pyias.solve(sp.eye(b.size), b, model=pyias.Gamma(), **options)
+    assert result.converged and np.std(result.x - truth) < 0.04
+
+
 def test_a_support_too_large_for_a_working_set():
     rng = np.random.default_rng(0)
     n, weight = 60_000, 30.0

@@ -95,7 +95,11 @@ class Splitting final : public Route {
     report.objective = objective;
     report.gap = duality_gap(candidate, objective - 0.5 * misfit) / reference;
     report.optimality = report.gap * strictness(problem_, reference, misfit);
-    if (!std::isfinite(report.gap)) return {kStepsInRound, 1, true, 1};
+    // Steps that are too long for A, whose norm is only estimated, make the objective soar.
+    constexpr double kDiverged = 100;
+    lowest_ = std::min(lowest_, reference);
+    if (!std::isfinite(report.gap) || reference > kDiverged * lowest_)
+      return {kStepsInRound, 1, true, 1};
     const bool newton_finishes =
         goal_.tol < kFinestTol || report.optimality > kMostStrictness * report.gap;
     report.exhausted = ++rounds_ == kMostRounds || (newton_finishes && report.gap < kHandoverGap);
@@ -104,7 +108,10 @@ class Splitting final : public Route {
     return report;
   }
 
-  Vector take_dual() override { return std::move(now_.p); }
+  Vector take_dual() override {
+    const bool finite = std::isfinite(dot(now_.p.size(), now_.p.data(), now_.p.data()));
+    return finite ? std::move(now_.p) : Vector();
+  }
 
   /// A twin has taken the very same steps on shifted data, so this is the derivative of the iterate
   /// itself, converged or not.
@@ -126,6 +133,7 @@ class Splitting final : public Route {
     slope_ = law.slope();
     theta0_ = law.theta0();
     rounds_ = anchor_due_ = 0;
+    lowest_ = kInfinity;
     anchor_ = next_anchor_ = now_.x;
     if (!goal.probe) twin_ = {};
     if (!goal.probe || same_data) return;
@@ -266,7 +274,7 @@ class Splitting final : public Route {
   Law law_;
   Goal goal_{};
   Field slope_, theta0_;
-  double level_ = 0, operator_norm_ = 0, transform_norm_;
+  double level_ = 0, lowest_ = kInfinity, operator_norm_ = 0, transform_norm_;
   double distance_ = 0, moved_ = 0, residual_ = 0, tau_ = 0, sigma_ = 0, dual_step_ = 0,
          data_share_ = 0;
   Iterate now_, twin_;

@@ -94,6 +94,7 @@ double WeightedMap::mean_column_norm(Span<const std::size_t> skipped) const {
 
 double WeightedMap::spectral_norm() const {
   return spectral_norm_.get([this] {
+    constexpr int kLeastStepsIfWeighted = 20;
     // Power iteration from a positive start, which is close to the answer for most instruments.
     const std::size_t n = map->cols();
     Vector v(n), image(map->rows()), next(n), scratch(map->scratch_size());
@@ -106,9 +107,15 @@ double WeightedMap::spectral_norm() const {
       map->normal(v.data(), weights_or_null(), image.data(), next.data(), scratch.data());
       v.swap(next);
       length = std::sqrt(dot(n, v.data(), v.data()));
-      const bool settled = (length - estimate) * (step + 1) < 0.02 * length;
+      const bool uneven = !weights.empty() && step < kLeastStepsIfWeighted;
+      const bool settled = !uneven && (length - estimate) * (step + 1) < 0.02 * length;
       estimate = length;
       if (settled) break;
+    }
+    // A few heavy weights make a peak that those steps miss. No column is longer than the norm.
+    if (!weights.empty() && map->knows_column_norms()) {
+      estimate =
+          std::max(estimate, *std::max_element(column_norms().begin(), column_norms().end()));
     }
     return 1.03 * estimate;
   });
