@@ -94,6 +94,41 @@ TEST(the_noise_level_and_error_bars_are_estimated) {
   CHECK(solver.sample(result, 3).size() == 3 * result.x.size());
 }
 
+TEST(every_noise_model_and_a_background_recover_the_scene) {
+  const std::vector<std::size_t> shape{24, 24};
+  for (const Noise& noise :
+       {Noise{}, Noise{Outliers{}}, Noise{Correlated{2}}, Noise{PoissonGaussian{}}}) {
+    Scene scene(24, true);
+    scene.options.noise_std.clear();
+    scene.options.noise = noise;
+    scene.options.background = Smooth{};
+    for (std::size_t i = 0; i < scene.b.size(); ++i) scene.b[i] += 1 + 0.05 * double(i % 24);
+    if (std::holds_alternative<Outliers>(noise)) scene.b[300] -= 5;
+    Run run;
+    run.shape = shape;
+    const Result result = Solver(scene.a, scene.options).solve(scene.b, run);
+    CHECK(scene.error(result) < 0.15);
+    CHECK(std::abs(result.background[10] - 1.5) < 0.03);
+    CHECK(result.outliers.empty() || result.outliers[300]);
+  }
+}
+
+TEST(counts_and_groups_have_a_path) {
+  Scene scene(24, true);
+  for (double& value : scene.b) value = std::max(0.0, std::round(100 * value + 1));
+  for (double& value : scene.truth) value *= 100;
+  scene.options.noise_std.clear();
+  for (std::int64_t j = 0; j < 24 * 24; ++j) scene.options.sparsity.groups.push_back(j / 2);
+  for (const Noise& noise : {Noise{}, Noise{Poisson{{1}}}}) {
+    scene.options.noise = noise;
+    const std::vector<Result> results = Solver(scene.a, scene.options).path(scene.b);
+    double least = 1;
+    for (const Result& result : results) least = std::min(least, scene.error(result));
+    CHECK(results.size() == 13);
+    CHECK_LE(least, 0.2);
+  }
+}
+
 TEST(threads_share_a_solver_and_change_no_bit) {
   Scene scene(260, false);
   scene.options.model = global_hybrid(gamma_model(1e-2, {1e-3}), inverse_gamma_model(), 1);

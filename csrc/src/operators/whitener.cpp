@@ -74,7 +74,7 @@ std::vector<Vector> range_factor(Span<const double> covariance, const Vector& de
       reject(kName, " must be positive definite or semidefinite, but has a negative eigenvalue");
     }
   }
-  if (columns.size() < std::min<size_t>(2, m / 2 + m % 2)) {
+  if (columns.size() < std::min<size_t>(2, m)) {
     reject(kName, " has rank ", columns.size(),
            "; it must be positive definite on at least two data");
   }
