@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from ._checks import Array
 from ._models import Model
-from ._noise import Noise
 
 
 class ConvergenceWarning(UserWarning):
@@ -95,12 +94,13 @@ class Result:
     #: The estimated root mean square error in predicting new data, which the automatic scale
     #: minimises. Only a path and a solve with that scale have it.
     prediction_error: float | None
-    #: The noise model with its estimates filled in, if there is one.
-    noise: Noise | None
-    #: With `Outliers`, a mask in b's shape.
-    outliers: Array | None
-    #: With `Smooth` or `Poisson`, in b's shape; and with `Smooth`, its length.
-    background: Array | None
+    #: The noise model with its estimates filled in, or None. Like the next two, its type depends on
+    #: the options.
+    noise: Any
+    #: With `Outliers`, a mask in b's shape; else None.
+    outliers: Any
+    #: With `Smooth` or `Poisson`, in b's shape; and with `Smooth`, its length. Else None.
+    background: Any
     background_length: float | None
     #: For each datum, or for all, what brings the residual to units of the noise.
     _whitening: float | Array
