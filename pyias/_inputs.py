@@ -38,7 +38,7 @@ class Inputs:
         if not isinstance(noise, Noise | None):
             raise TypeError(
                 "noise must be None, Outliers(), Poisson(), PoissonGaussian() or Correlated(), not "
-                f"{reprlib.repr(noise)}; a noise level goes in noise_std"
+                f"{reprlib.repr(noise)}; a noise level goes in noise_std, Smooth in background"
             )
         if not isinstance(background, Smooth | None):
             raise TypeError(

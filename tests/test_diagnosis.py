@@ -127,6 +127,14 @@ def test_an_offset(seed):
     assert error(pyias.solve(A, b + 1, background=pyias.Smooth()).x, truth) < 0.03
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+def test_correlated_noise_behind_a_blur_is_not_deconvolved_without_limit(seed):
+    truth, bell = np.repeat([1.0, 3, 2, 5, 1, 4], 50), np.exp(-(np.arange(-10, 11) ** 2) / 12)
+    A = pyias.Convolution(bell / bell.sum(), 300, boundary="reflect")
+    noise = signal.lfilter([0.05], [1, -0.95], np.random.default_rng(seed).standard_normal(300))
+    assert error(quietly(A, A @ truth + noise, sparsity=pyias.Increments(300)).x, truth) < 0.1
+
+
 def test_a_model_that_does_not_fit_is_named_at_an_estimated_level_too():
     A, b, _, truth = problems.sensing(m=120, n=300, k=8)
     before = warned("χ²/m = .* estimated noise level", A, b, model=pyias.Gamma(scale=1e-9))

@@ -112,6 +112,10 @@ bool Path::at_foot(double least_fall) const {
   if (least_fall * last.noise < start_ && before.error < least_fall * last.error) return true;
   if (on_plateau(octaves, last)) return false;
   const bool faint = kFaint * start_ * std::exp2(octaves) <= last.noise;
+  // A signal's first guess is stronger, so it may go an octave further. Any weaker, and noise that
+  // is correlated would be deconvolved without limit.
+  const bool fainter = 2 * kFaint * start_ * std::exp2(octaves) <= last.noise;
+  if (fainter && !problem_.setup.transform->selects()) return true;
   return faint && (problem_.setup.overdetermined() || before.noise < kUnmoved * last.noise);
 }
 
@@ -153,7 +157,7 @@ void Path::walk(int direction, double least_fall) {
       step_length = std::max(1.0, direction * (std::log2(level_ / start_) - end->first));
       stride = kFirstStride;
     }
-    if (direction < 0 && problem_.setup.overdetermined()) {
+    if (direction < 0 && !selects) {
       const double to_faint = end->first - std::log2(last.noise / kFaint / start_);
       step_length = std::clamp(to_faint, 1.0, step_length);
     }

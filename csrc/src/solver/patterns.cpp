@@ -272,7 +272,13 @@ class Residuals {
     if (setup_.transform->selects() || setup_.overdetermined()) return {};
     const Score& chosen = fit_.choice.score.value_or(score_);
     const double own = chosen.noise / std::sqrt(1 - chosen.share);
-    for (const Score& trial : fit_.choice.evidence) {
+    const std::vector<Score>& trials = fit_.choice.evidence;
+    // The weakest penalty of all did best, and the strongest left noise that is far from white.
+    if (trials.size() > 1 && trials[0].error == chosen.error && chosen.share < kCrowdedShare &&
+        score_.correlation > 0 && trials.back().correlation > kLeast) {
+      return correlated(trials.back().correlation);
+    }
+    for (const Score& trial : trials) {
       const double rho = trial.correlation;
       if (trial.share > kSimple || 2 * trial.share > chosen.share || rho < kLeast || rho > kMost)
         continue;
