@@ -80,7 +80,7 @@ double find_first_outliers(Problem& problem, Observation& observation,
     double freedom = convex.share * criterion.free_count(), search = 0;
     point = path.point;
     // Outliers count against the sparsity that the Lasso can recover. The hybrid recovers more.
-    if (!problem.setup.overdetermined() && convex.share < kCrowdedShare) {
+    if (problem.setup.transform->selects() && convex.share < kCrowdedShare) {
       GreedyFit greedy =
           fit_greedy(problem, observation, criterion, path, {level, {0, 0, 0}}, level, kRoughTol);
       point = std::move(greedy.fit.point);

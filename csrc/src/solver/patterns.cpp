@@ -266,9 +266,9 @@ class Residuals {
   }
 
   /// A fit of increments can take in correlated noise as signal. Then a much simpler fit, with each
-  /// residual foretold from its two neighbours, predicts better.
+  /// residual foretold from its two neighbours, predicts about as well.
   Finding absorbed_correlation() const {
-    constexpr double kSimple = 0.15, kLeast = 0.25, kMost = 0.97;
+    constexpr double kSimple = 0.25, kLeast = 0.25, kMost = 0.97, kAsWell = 1.1;
     if (setup_.transform->selects() || setup_.overdetermined()) return {};
     const Score& chosen = fit_.choice.score.value_or(score_);
     const double own = chosen.noise / std::sqrt(1 - chosen.share);
@@ -280,12 +280,12 @@ class Residuals {
     }
     for (const Score& trial : trials) {
       const double rho = trial.correlation;
-      if (trial.share > kSimple || 2 * trial.share > chosen.share || rho < kLeast || rho > kMost)
+      if (trial.share > kSimple || trial.share >= chosen.share || rho < kLeast || rho > kMost)
         continue;
       // A rough signal under white noise has a correlation that falls more slowly than this.
       if (trial.second_correlation > rho * rho + 2 / std::sqrt(count_)) continue;
       const double left = 1 - 2 * rho * rho / (1 + trial.second_correlation);
-      if (trial.noise * std::sqrt(left / (1 - trial.share)) < own) return correlated(rho);
+      if (trial.noise * std::sqrt(left / (1 - trial.share)) < kAsWell * own) return correlated(rho);
     }
     return {};
   }
