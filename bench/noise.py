@@ -132,12 +132,12 @@ def tcpd_row(report: Report) -> Row:
 
 def camera_row(name: str, report: Report) -> Row:
     def psnr(case: Case, noise: Any) -> float:
-        sparsity = pyias.Increments(case.shape, isotropic=True)
+        sparsity = pyias.Increments(case.shape, order=2)
         return case.score(case.solve(noise_std=None, noise=noise, sparsity=sparsity).x)
 
     frames = field_images.fluorescence(name, report)
     means = (np.mean([psnr(f, noise) for f in frames]) for noise in (None, pyias.PoissonGaussian()))
-    return _row(f"{name}, isotropic", "PoissonGaussian()", "PSNR", *(f"{m:.2f}" for m in means))
+    return _row(f"{name}, order 2", "PoissonGaussian()", "PSNR", *(f"{m:.2f}" for m in means))
 
 
 def calcium_row(report: Report) -> Row:

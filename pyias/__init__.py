@@ -26,25 +26,23 @@ from ._models import (
     InverseGamma,
     LocalHybrid,
     Lp,
+    Variational,
 )
 from ._noise import Correlated, Outliers, Poisson, PoissonGaussian, Smooth
 from ._operators import Convolution, Separable
+from ._posterior import Posterior
 from ._result import ConvergenceWarning, FitWarning, History, Iteration, Result
 from ._solver import Solver, solve
-from ._sparsity import Analysis, Dictionary, Groups, Increments
+from ._sparsity import Analysis, Dictionary, Groups, Increments, Patches
 
 __version__ = "0.1.0"
 
 __all__ = [
-    "Correlated",
-    "Outliers",
-    "Poisson",
-    "PoissonGaussian",
-    "Smooth",
     "Analysis",
     "AnnealedHybrid",
     "ConvergenceWarning",
     "Convolution",
+    "Correlated",
     "Dictionary",
     "EarlyStopping",
     "Exact",
@@ -60,9 +58,16 @@ __all__ = [
     "Iteration",
     "LocalHybrid",
     "Lp",
+    "Outliers",
+    "Patches",
+    "Poisson",
+    "PoissonGaussian",
+    "Posterior",
     "Result",
     "Separable",
+    "Smooth",
     "Solver",
+    "Variational",
     "adjoint_test",
     "solve",
 ]

@@ -11,6 +11,7 @@ from ._inputs import Inputs
 from ._layout import Layout, Shape
 from ._models import Model, completed_model
 from ._noise import Poisson, PoissonGaussian, completed_noise, photon_precision
+from ._posterior import Posterior
 from ._result import ConvergenceWarning, FitWarning, History, Result
 
 
@@ -86,8 +87,29 @@ def assemble(
         _frames=layout.frames,
         _convex_map=raw["convex_map"].reshape(len(history.stage), -1),
         _convex_stride=raw["convex_map_stride"],
-        _warnings=[
-            (ConvergenceWarning if unconverged else FitWarning)(message)
-            for unconverged, message in raw["warnings"]
-        ],
+        _warnings=warnings_of(raw),
+    )
+
+
+def warnings_of(raw: dict[str, Any]) -> list[UserWarning]:
+    return [
+        (ConvergenceWarning if unconverged else FitWarning)(message)
+        for unconverged, message in raw["warnings"]
+    ]
+
+
+def assemble_posterior(
+    raw: dict[str, Any], inputs: Inputs, layout: Layout, data: Observed, counts: tuple[int, int]
+) -> Posterior:
+    """`counts` are those of the chains and of the draws in each."""
+    parts, shape = 1 + layout.is_complex, inputs.x_shape
+    noise_std = raw["noise_std"].reshape(counts) * math.sqrt(1 + data.is_complex)
+    sampled = inputs.noise_std is None and noise_std.min() < noise_std.max()
+    return Posterior(
+        draws=layout.unpack(raw["draws"], (*counts, *shape)),
+        inclusion=raw["inclusion"][::parts].reshape(inputs.coefficient_shape),
+        noise_std=noise_std if sampled and not isinstance(inputs.noise, PoissonGaussian) else None,
+        r_hat=raw["r_hat"].reshape(*shape, parts).max(axis=-1),
+        ess=raw["ess"].reshape(*shape, parts).min(axis=-1),
+        approximate=raw["approximate"],
     )

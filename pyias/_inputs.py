@@ -11,9 +11,9 @@ from ._adapt import adapt
 from ._checks import Array, flag, numeric_array, real_array, require_finite
 from ._layout import Layout, Shape, fits, per_entry, split_data
 from ._noise import Noise, Poisson, PoissonGaussian, Smooth
-from ._sparsity import Analysis, Dictionary, Groups, Increments
+from ._sparsity import Analysis, Dictionary, Groups, Increments, Patches
 
-Sparsity = Increments | Analysis | Dictionary | Groups
+Sparsity = Increments | Patches | Analysis | Dictionary | Groups
 
 
 class Inputs:
@@ -32,7 +32,7 @@ class Inputs:
     ) -> None:
         if not isinstance(sparsity, Sparsity | None):
             raise TypeError(
-                "sparsity must be None, Increments, Analysis, Dictionary or Groups, "
+                "sparsity must be None, Increments, Patches, Analysis, Dictionary or Groups, "
                 f"not {reprlib.repr(sparsity)}"
             )
         if not isinstance(noise, Noise | None):
@@ -64,7 +64,9 @@ class Inputs:
         self._unpenalized = _column_indices(unpenalized, unknowns)
         self.x_shape = self._shape_of_x()
         self.unknown_shape = self.dictionary.input_shape if self.dictionary else self.x_shape
-        selects_all = not isinstance(base, Increments | Analysis) and not self._unpenalized
+        selects_all = (
+            not isinstance(base, Increments | Patches | Analysis) and not self._unpenalized
+        )
         self.coefficient_shape = self.unknown_shape if selects_all else (-1,)
         self.theta_shape = (-1,) if isinstance(sparsity, Groups) else self.coefficient_shape
         self._bounds = _bounds(bounds, self.x_shape)

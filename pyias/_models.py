@@ -209,37 +209,80 @@ class LocalHybrid(_Hybrid):
         return _core.local_hybrid(*self._pair(), flag(self.project, "project"))
 
 
+def _ending_in(stages: list[_core.Stage], exchange: bool) -> list[_core.Stage]:
+    stages[-1].exchange = flag(exchange, "exchange")
+    return stages
+
+
 @dataclass(frozen=True)
 class GlobalHybrid(_Hybrid):
-    """`first` for `switch_at` iterations, or until it has ``"converged"``; then `second`."""
+    """`first` for `switch_at` iterations, or until it has ``"converged"``; then `second`.
+
+    With `exchange`, members of the final support are traded for others that have more evidence.
+    """
 
     switch_at: int | Literal["converged"] = 10
+    exchange: bool = False
 
     def _stages(self) -> list[_core.Stage]:
+        switch_at = None
         if not isinstance(self.switch_at, str):
-            return _core.global_hybrid(*self._pair(), count(self.switch_at, "switch_at", least=0))
-        if self.switch_at != "converged":
+            switch_at = count(self.switch_at, "switch_at", least=0)
+        elif self.switch_at != "converged":
             raise ValueError(f"switch_at must be an integer or 'converged', not {self.switch_at!r}")
-        return _core.global_hybrid(*self._pair(), None)
+        return _ending_in(_core.global_hybrid(*self._pair(), switch_at), self.exchange)
 
 
 @dataclass(frozen=True)
 class AnnealedHybrid(_Hybrid):
-    """`first` until it has converged; then `second`, with a wide scale that shrinks to its own."""
+    """`first` until it has converged; then `second`, with a wide scale that shrinks to its own.
+
+    With `exchange`, a search over supports may replace the annealing, and ends the solve.
+    """
+
+    exchange: bool = False
 
     def _stages(self) -> list[_core.Stage]:
-        return _core.annealed_hybrid(*self._pair())
+        return _ending_in(_core.annealed_hybrid(*self._pair()), self.exchange)
 
 
-Model = GeneralizedGamma | _Hybrid
+@dataclass(frozen=True)
+class Variational:
+    """The model of `Patches`: each variance is its coefficient's square plus its uncertainty.
+
+    It has no scale. It starts from a total-variation fit and takes a fixed number of `iterations`;
+    many more lose faint texture.
+    """
+
+    iterations: int = 8
+    #: What a solve has chosen.
+    _chosen: GeneralizedGamma = field(
+        default_factory=Gamma, repr=False, compare=False, kw_only=True
+    )
+
+    def __post_init__(self) -> None:
+        self._stages()
+
+    def _stages(self) -> list[_core.Stage]:
+        stages = _core.variational(count(self.iterations, "iterations"))
+        stages[0].model = self._chosen._native()
+        return stages
+
+    def _completed(self, chosen: list[_core.Hypermodel]) -> Variational:
+        return replace(self, _chosen=self._chosen._completed(chosen))
+
+
+Model = GeneralizedGamma | _Hybrid | Variational
 
 
 def completed_model(model: Model | None, stages: list[_core.Stage]) -> Model:
     """`model` with the choices that the core made in `stages`."""
     chosen = [each for stage in stages for each in (stage.model, stage.local) if each is not None]
     if model is None and len(stages) == 1:
-        model = Gamma()
+        model = Variational() if stages[0].variational else Gamma()
     elif model is None:
         switch_at: int | Literal["converged"] = stages[0].iterations or "converged"
         model = AnnealedHybrid() if stages[1].anneal else GlobalHybrid(switch_at=switch_at)
+        second = InverseGamma() if chosen[1].r < 0 else GeneralizedGamma(chosen[1].r)
+        model = replace(model, second=second, exchange=stages[1].exchange)
     return model._completed(chosen)

@@ -34,6 +34,13 @@ class Bar:
             self._bar.set_postfix_str(note, refresh=False)
         self.tick()
 
+    def reach(self, done: int, total: int) -> None:
+        """For work whose total may grow."""
+        self._done, self._total = done, total
+        if self._bar is not None:
+            self._bar.total = total
+        self.tick()
+
     def __enter__(self) -> "Bar":
         self.tick()
         return self

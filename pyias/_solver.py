@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._assemble import Observed, assemble
+from ._assemble import Observed, assemble, assemble_posterior, warnings_of
 from ._batch import solve_frames
 from ._checks import Array, count, flag, number, real_array
 from ._inner import EarlyStopping, Exact
@@ -21,6 +21,7 @@ from ._inputs import Inputs, Sparsity
 from ._layout import Layout, interleaved
 from ._models import Model
 from ._noise import Noise, Smooth
+from ._posterior import Posterior
 from ._progress import Bar
 from ._result import Iteration, Result
 
@@ -42,7 +43,7 @@ class Solver:
     noise_std, noise_cov
         A scalar or a value for each datum; or a matrix. With neither, one level is estimated.
     sparsity
-        What is sparse: x itself, or `Increments`, `Analysis`, `Dictionary` or `Groups`.
+        What is sparse: x itself, or `Increments`, `Patches`, `Analysis`, `Dictionary` or `Groups`.
     unpenalized
         Indices of unknowns that carry no penalty. `sparsity` describes the others.
     model
@@ -167,9 +168,38 @@ class Solver:
         """
         return solve_frames(self, frames, executor, flag(warm_start, "warm_start"))
 
+    def posterior(
+        self, b: ArrayLike, draws: int = 1000, chains: int = 4, seed: int = 0
+    ) -> Posterior:
+        """Draws of x that allow for not knowing its support, or where its edges lie.
+
+        A sparse x, groups and a signal's increments have a spike-and-slab prior, and the noise
+        level is sampled unless it is given. A picture has a Cauchy factor on each increment, and
+        its draws are approximate. The `chains` start from `solve`, run in parallel, and warn if
+        they have not mixed; the `model` serves only that start.
+        """
+        counts = count(chains, "chains"), count(draws, "draws")
+        seed = count(seed, "seed", least=0, bits=64)
+        data, layout, observed = self._observe(b, joint=False)
+        with Bar(self._progress, " draws") as bar:
+            raw = self._core_for(observed.is_complex).run_chains(
+                data,
+                self._inputs.grid_of(observed.shape),
+                observed.native_mask(),
+                counts[1],
+                counts[0],
+                seed,
+                bar.tick,
+                bar.reach,
+            )
+        for warning in warnings_of(raw):
+            warnings.warn(warning, stacklevel=2)
+        return assemble_posterior(raw, self._inputs, layout, observed, counts)
+
     def posterior_std(self, result: Result, samples: int | None = None, seed: int = 0) -> Array:
         """Standard deviations of x given the result's θ, with bounds left out.
 
+        They take the support for known, so they are too small near a jump: see `posterior`.
         They are exact for up to 3000 unknowns. For more, or if `samples` is given, they come from
         that many (100) randomised solves, with a relative error of about 1/√(2 samples).
         """
@@ -203,6 +233,12 @@ class Solver:
             self._cores[complex_data] = self._inputs.native(complex_data, options)
         return self._cores[complex_data]
 
+    def _observe(self, b: ArrayLike, joint: bool) -> tuple[Array, Layout, Observed]:
+        data, mask, frames = self._inputs.data(b, joint)
+        is_complex = self._inputs.needs_complex or data.dtype.kind == "c"
+        layout = Layout(is_complex and not self._inputs.real, frames)
+        return interleaved(data, is_complex), layout, Observed(data.shape, is_complex, mask)
+
     def _watched(
         self, b: ArrayLike, x0: Any, theta0: Any, joint: bool, scales: list[Array] | None = None
     ) -> list[Result]:
@@ -234,23 +270,20 @@ class Solver:
     ) -> list[Result]:
         """One result or, given `scales`, those of a path."""
         inputs, callback = self._inputs, self._callback
-        data, mask, frames = inputs.data(b, joint)
-        complex_data = inputs.needs_complex or data.dtype.kind == "c"
-        layout = Layout(complex_data and not inputs.real, frames)
-        observed = Observed(data.shape, complex_data, mask)
+        data, layout, observed = self._observe(b, joint)
         theta0 = self._theta0 if theta0 is None else theta0
 
         def on_iteration(number: int, x: Array, theta: Array, record: dict[str, Any]) -> bool:
             x, theta = layout.unpack(x, inputs.x_shape), theta.reshape(inputs.theta_shape)
             return callback is not None and bool(callback(Iteration(number, x, theta, **record)))
 
-        raws = self._core_for(complex_data).solve(
-            interleaved(data, complex_data),
-            inputs.grid_of(data.shape[joint:]),
+        raws = self._core_for(observed.is_complex).solve(
+            data,
+            inputs.grid_of(observed.shape[joint:]),
             inputs.start(self._x0 if x0 is None else x0, layout),
             None if theta0 is None else real_array(theta0, "theta0"),
             observed.native_mask(),
-            frames or 1,
+            layout.frames or 1,
             threads,
             None if callback is None else on_iteration,
             tick,

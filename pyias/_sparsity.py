@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
-from ._checks import choice, count, numeric_array, shape_tuple
+from ._checks import Array, choice, count, numeric_array, real_array, shape_tuple
 
 Boundary = Literal["free", "zero", "periodic", "start"]
 
@@ -76,12 +76,20 @@ class Increments(_Sparsity):
     isotropic
         Whether the differences at one grid point share a variance, so that edges in every
         direction are treated alike.
+    neighbors
+        4, 8 or 16 in a picture; in a volume the same numbers, or 6, 26 or 50, mean their like. With
+        more than 4, the differences are weighted so that an edge costs nearly the same at any
+        angle, and round shapes stay round. Use 16 for pictures of flat regions.
+    spacing
+        The distance between the points along each axis. Only the ratios matter.
     """
 
     shape: int | Sequence[int]
     boundary: Boundary = "free"
     order: int = field(default=1, kw_only=True)
     isotropic: bool = field(default=False, kw_only=True)
+    neighbors: int = field(default=4, kw_only=True)
+    spacing: float | Sequence[float] | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if count(self.order, "order") > 2:
@@ -89,6 +97,9 @@ class Increments(_Sparsity):
         if not isinstance(self.isotropic, bool | np.bool_):
             raise TypeError(f"isotropic is {self.isotropic!r}, but must be True or False")
         self._set(shape=shape_tuple(self.shape, "shape"), order=int(self.order))
+        self._set(neighbors=count(self.neighbors, "neighbors"))
+        if self.spacing is not None:
+            self._set(spacing=tuple(real_array(self.spacing, "spacing").ravel().tolist()))
         self._native()
 
     @staticmethod
@@ -100,21 +111,51 @@ class Increments(_Sparsity):
         """
         return _GraphIncrements(edges, n, fixed)
 
+    @staticmethod
+    def on_mesh(points: ArrayLike, cells: ArrayLike) -> Increments:
+        """The gradient is sparse, for x at the `points` of a mesh and linear on its `cells`.
+
+        `points` has a row of 2 or 3 coordinates for each unknown. `cells` has a row of 3 indices
+        for each triangle, or of 4 for each tetrahedron. The coefficients are each cell's gradient
+        times its size, and share a variance; so an edge costs its length, however the cells lie.
+        """
+        return _MeshIncrements(points, cells)
+
     @property
     def _shape(self) -> tuple[int, ...] | None:
         return shape_tuple(self.shape, "shape")
 
     def _build(self) -> _core.Sparsity:
         boundary = choice(self.boundary, "boundary", get_args(Boundary))
-        return _core.increments(self._shape or (), boundary, self.order, bool(self.isotropic))
+        spacing = np.ravel(self.spacing or ()).tolist()
+        return _core.increments(
+            self._shape or (), boundary, self.order, bool(self.isotropic), self.neighbors, spacing
+        )
 
     def __repr__(self) -> str:
-        order = f", order={self.order}" if self.order != 1 else ""
-        isotropic = ", isotropic=True" if self.isotropic else ""
-        return f"Increments({self.shape}, boundary={self.boundary!r}{order}{isotropic})"
+        usual = {"order": 1, "isotropic": False, "neighbors": 4, "spacing": None}
+        given = ((name, getattr(self, name)) for name in usual)
+        rest = "".join(f", {name}={value}" for name, value in given if value != usual[name])
+        return f"Increments({self.shape}, boundary={self.boundary!r}{rest})"
 
 
-class _GraphIncrements(Increments):
+class _Unstructured(Increments):
+    """Equal only to itself, and with no say in the shape of x."""
+
+    @property
+    def _shape(self) -> None:
+        return None
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"cannot assign to field {name!r}")
+
+    def __eq__(self, other: object) -> bool:
+        return self is other
+
+    __hash__ = object.__hash__
+
+
+class _GraphIncrements(_Unstructured):
     edges: NDArray[np.int64]
     fixed: NDArray[np.int64]
     n: int
@@ -128,24 +169,56 @@ class _GraphIncrements(Increments):
         self._set(edges=pairs.reshape(-1, 2), n=n, fixed=held.ravel(), shape=(n,))
         self._native()
 
-    @property
-    def _shape(self) -> None:
-        return None
-
     def _build(self) -> _core.Sparsity:
         return _core.graph_increments(self.edges, self.n, self.fixed)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        raise AttributeError(f"cannot assign to field {name!r}")
-
-    def __eq__(self, other: object) -> bool:
-        return self is other
-
-    __hash__ = object.__hash__
 
     def __repr__(self) -> str:
         fixed = f", fixed=<{self.fixed.size} nodes>" if self.fixed.size else ""
         return f"Increments.on_graph(<{len(self.edges)} edges>, n={self.n}{fixed})"
+
+
+class _MeshIncrements(_Unstructured):
+    points: Array
+    cells: NDArray[np.int64]
+
+    def __init__(self, points: ArrayLike, cells: ArrayLike) -> None:
+        places, corners = real_array(points, "points").copy(), _node_indices(cells, "cells")
+        for name, array in ("points", places), ("cells", corners):
+            if array.ndim != 2:
+                raise ValueError(f"{name} has shape {array.shape}, but must have a row for each")
+        places.flags.writeable = False
+        self._set(points=places, cells=corners, shape=(len(places),), isotropic=True)
+        self._native()
+
+    def _build(self) -> _core.Sparsity:
+        points, cells = self.points, self.cells
+        return _core.mesh_increments(points, points.shape[1], cells, cells.shape[1])
+
+    def __repr__(self) -> str:
+        return f"Increments.on_mesh(<{len(self.points)} points>, <{len(self.cells)} cells>)"
+
+
+@dataclass(frozen=True)
+class Patches(_Sparsity):
+    """The cosine transform of every small patch is sparse: for textured and smooth images.
+
+    `shape` is that of x: 1 to 3 axes, and perhaps a last one of 2 or 3 colours. Patches are 4 points
+    a side, or 3 in a volume, so there are 15 or 26 coefficients for each unknown. The automatic
+    model is `Variational`.
+    """
+
+    shape: int | Sequence[int]
+
+    def __post_init__(self) -> None:
+        self._set(shape=shape_tuple(self.shape, "shape"))
+        self._native()
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return shape_tuple(self.shape, "shape")
+
+    def _build(self) -> _core.Sparsity:
+        return _core.patches(self._shape)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

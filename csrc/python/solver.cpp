@@ -50,6 +50,25 @@ void for_record_fields(const Visit& visit) {
   visit("n_convex", &Record::n_convex);
 }
 
+/// Pairs of whether it is about convergence, and the message.
+py::list to_list(const std::vector<Warning>& warnings) {
+  py::list pairs;
+  for (const Warning& warning : warnings) {
+    pairs.append(py::make_tuple(warning.kind == Warning::Kind::convergence, warning.message));
+  }
+  return pairs;
+}
+
+/// Lets Ctrl-C through, and calls `tick` unless it is None.
+std::function<void()> interrupt_with(const py::object& tick) {
+  return [&tick] {
+    check_signals();
+    if (tick.is_none()) return;
+    const py::gil_scoped_acquire gil;
+    tick();
+  };
+}
+
 py::dict to_dict(Result&& result) {
   using namespace py::literals;
   py::dict history;
@@ -59,10 +78,6 @@ py::dict to_dict(Result&& result) {
     for (const Record& record : result.history) column.push_back(record.*member);
     history[name] = adopt(std::move(column));
   });
-  py::list warnings;
-  for (const Warning& warning : result.warnings) {
-    warnings.append(py::make_tuple(warning.kind == Warning::Kind::convergence, warning.message));
-  }
   constexpr const char* kReasons[] = {"converged", "max_iter", "callback", "stalled"};
   return py::dict(
       "x"_a = adopt(std::move(result.x)), "coefficients"_a = adopt(std::move(result.coefficients)),
@@ -70,7 +85,7 @@ py::dict to_dict(Result&& result) {
       "stop_reason"_a = kReasons[int(result.stop_reason)],
       "estimated_noise_std"_a = result.estimated_noise_std, "model"_a = std::move(result.model),
       "history"_a = history, "convex_map"_a = adopt(std::move(result.convex_map)),
-      "convex_map_stride"_a = result.convex_map_stride, "warnings"_a = warnings,
+      "convex_map_stride"_a = result.convex_map_stride, "warnings"_a = to_list(result.warnings),
       "fitted"_a = adopt(std::move(result.fitted)),
       "residual"_a = adopt(std::move(result.residual)),
       "prediction_error"_a = result.prediction_error, "noise"_a = std::move(result.noise),
@@ -103,12 +118,7 @@ py::list solve(const Solver& solver, const Array<double>& b, const std::vector<s
           .cast<bool>();
     };
   }
-  run.interrupt = [&] {
-    check_signals();
-    if (tick.is_none()) return;
-    const py::gil_scoped_acquire gil;
-    tick();
-  };
+  run.interrupt = interrupt_with(tick);
   py::list results;
   if (!scales) {
     results.append(to_dict(released(1, [&] { return solver.solve(view(b), run); })));
@@ -121,6 +131,23 @@ py::list solve(const Solver& solver, const Array<double>& b, const std::vector<s
     results.append(to_dict(std::move(result)));
   }
   return results;
+}
+
+py::dict run_chains(const Solver& solver, const Array<double>& b,
+                    const std::vector<std::size_t>& shape, const Mask& mask, int draws, int chains,
+                    std::uint64_t seed, const py::object& tick, const py::object& progress) {
+  using namespace py::literals;
+  const Run run{{}, {}, view_or_empty(mask), 1, {}, {}, interrupt_with(tick), {}, shape};
+  const Sampling sampling{draws, chains, seed, [&](std::size_t done, std::size_t planned) {
+                            const py::gil_scoped_acquire gil;
+                            progress(done, planned);
+                          }};
+  Posterior found = released(1, [&] { return solver.posterior(view(b), sampling, run); });
+  return py::dict(
+      "draws"_a = adopt(std::move(found.draws)), "noise_std"_a = adopt(std::move(found.noise_std)),
+      "inclusion"_a = adopt(std::move(found.inclusion)), "r_hat"_a = adopt(std::move(found.r_hat)),
+      "ess"_a = adopt(std::move(found.effective_size)), "approximate"_a = found.approximate,
+      "warnings"_a = to_list(found.warnings));
 }
 
 /// `count` samples if `draw`, else standard deviations from that many.
@@ -179,10 +206,12 @@ void bind_models(py::module_& module) {
       });
   def_array(hypermodel, "scale", &Hypermodel::scale);
   py::class_<Stage>(module, "Stage")
-      .def_readonly("model", &Stage::model)
+      .def_readwrite("model", &Stage::model)
       .def_readonly("local", &Stage::local)
       .def_readonly("iterations", &Stage::iterations)
-      .def_readonly("anneal", &Stage::anneal);
+      .def_readonly("anneal", &Stage::anneal)
+      .def_readwrite("exchange", &Stage::exchange)
+      .def_readonly("variational", &Stage::variational);
 
   module.def("variances", [](const Hypermodel& model, const Array<double>& y) {
     py::array_t<double> theta(y.size());
@@ -191,6 +220,7 @@ void bind_models(py::module_& module) {
     return theta;
   });
   module.def("lp_model", [](double p) { return lp_model(p); });
+  module.def("variational", &variational);
   module.def("single", &single);
   module.def("local_hybrid", &local_hybrid);
   module.def("global_hybrid", &global_hybrid);
@@ -232,6 +262,7 @@ void bind_solver(py::module_& module) {
         return released(1, [&] { return Solver(std::move(a), given); });
       }))
       .def("solve", &solve)
+      .def("run_chains", &run_chains)
       .def("posterior", &posterior);
   module.def("thread_count", [](int threads) {
     const detail::ThreadScope scope(threads);

@@ -119,12 +119,20 @@ void bind_sparsity(py::module_& module) {
 
   module.def(
       "increments",
-      [](const std::vector<std::size_t>& shape, int boundary, int order, bool isotropic) {
+      [](const std::vector<std::size_t>& shape, int boundary, int order, bool isotropic,
+         int neighbors, const std::vector<double>& spacing) {
         return released(1, [&] {
-          return increments(shape, static_cast<GridBoundary>(boundary), order, isotropic);
+          return increments(shape, static_cast<GridBoundary>(boundary), order, isotropic, neighbors,
+                            spacing);
         });
       },
-      "shape"_a, "boundary"_a, "order"_a, "isotropic"_a);
+      "shape"_a, "boundary"_a, "order"_a, "isotropic"_a, "neighbors"_a, "spacing"_a);
+  module.def("patches", &patches);
+  module.def("mesh_increments", [](const Array<double>& points, std::size_t dimension,
+                                   const Indices& cells, std::size_t corners) {
+    return released(1,
+                    [&] { return mesh_increments(view(points), dimension, view(cells), corners); });
+  });
   module.def(
       "graph_increments",
       [](const Indices& edges, std::size_t n, const Indices& fixed) {

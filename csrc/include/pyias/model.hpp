@@ -53,6 +53,12 @@ struct Stage {
   std::optional<int> iterations;
   /// Whether the scale starts wide and shrinks to its value. Not in a first stage.
   bool anneal = false;
+  /// Whether a greedy stage, once converged, goes on to trade members of its support for others
+  /// with more evidence. Only in a last stage that follows another.
+  bool exchange = false;
+  /// Whether θ follows the variational rule, which needs patches() and no other stage. Of `model`
+  /// it reads only the strength.
+  bool variational = false;
 };
 
 /// The stages of a solve, in order. Empty for the automatic model.
@@ -63,5 +69,7 @@ Model local_hybrid(Hypermodel first, Hypermodel second, bool project = true);
 /// Switches after `switch_at` iterations or, given std::nullopt, once `first` has converged.
 Model global_hybrid(Hypermodel first, Hypermodel second, std::optional<int> switch_at = 10);
 Model annealed_hybrid(Hypermodel first, Hypermodel second);
+/// From a total-variation fit, so many steps of the variational rule. More lose faint texture.
+Model variational(int iterations = 8);
 
 }  // namespace pyias

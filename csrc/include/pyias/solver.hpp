@@ -148,6 +148,29 @@ struct Result {
   std::vector<double> background{};
 };
 
+struct Sampling {
+  /// For each chain, after a warm-up.
+  int draws = 1000;
+  int chains = 4;
+  std::uint64_t seed = 0;
+  /// Called on the solving thread with the draws made so far and those now planned, of all chains.
+  std::function<void(std::size_t, std::size_t)> progress{};
+};
+
+struct Posterior {
+  /// draws[(chain * Sampling::draws + draw) * size of x + j]
+  std::vector<double> draws;
+  /// The noise level of each draw. It varies only if it was sampled.
+  std::vector<double> noise_std;
+  /// For each coefficient, the probability that it is not zero; in a picture, that it is an edge.
+  std::vector<double> inclusion;
+  /// For each entry of x: the rank-normalised split R-hat, and the bulk effective sample size.
+  std::vector<double> r_hat, effective_size;
+  /// False where the draws are from the stated posterior itself, given that the chains have mixed.
+  bool approximate = false;
+  std::vector<Warning> warnings;
+};
+
 /// A checked problem, set up once for many solves. Several threads may share one.
 class Solver {
  public:
@@ -161,6 +184,11 @@ class Solver {
   std::vector<Result> path(Span<const double> b,
                            const std::vector<std::vector<double>>& scales = {},
                            const Run& run = {}) const;
+
+  /// Draws of x that allow for not knowing its support or its edges, by Markov chains that start
+  /// from solve(). They do not depend on the hypermodel, which serves only that start.
+  Posterior posterior(Span<const double> b, const Sampling& sampling = {},
+                      const Run& run = {}) const;
 
   /// Standard deviations of x given the result's θ, bounds left out. Exact if `samples` is zero,
   /// which needs an n × n matrix; else estimated from that many randomised solves. `run` gives

@@ -79,6 +79,8 @@ Choice choose(Problem& problem, const Observation& observation, const Options& o
     if (!stated) choice.level = choice.greedy->score.noise;
     choice.working = choice.greedy->level;
     if (by_default) choice.model = choice.greedy->model;
+    // The evidence would drop what a lower strength is meant to keep.
+    if (by_default && options.strength < 1) choice.model.back().exchange = false;
     // Early stopping may cycle for ever, so there the switch stays where the paper has it.
     if (by_default && !std::holds_alternative<Exact>(options.inner)) {
       choice.model = global_hybrid(gamma_model(), inverse_gamma_model());

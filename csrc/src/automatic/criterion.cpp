@@ -71,7 +71,7 @@ double Criterion::least_noise() const {
   return (problem_.setup.transform->selects() ? 1e-10 : 1e-7) * data_size_;
 }
 
-Vector Criterion::leverage(Route& route) {
+Vector Criterion::leverage(Route& route) const {
   const size_t m = roots_.size();
   if (const auto freedom = route.freedom()) return Vector(m, *freedom / std::max(count_, 1.0));
   Vector sums(m), response(m);
@@ -85,7 +85,7 @@ Vector Criterion::leverage(Route& route) {
   return sums;
 }
 
-Score Criterion::score(const Point& point, Route& route) {
+Score Criterion::score(const Point& point, Route& route) const {
   if (const auto freedom = route.freedom()) return score(point, *freedom);
   const size_t m = roots_.size();
   const Vector leverages = leverage(route);

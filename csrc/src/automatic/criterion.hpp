@@ -52,9 +52,9 @@ class Criterion {
   const Vector& probe() const { return probes_[0]; }
 
   /// Each datum's part of the df of the route's fit: right on average over many data.
-  Vector leverage(Route& route);
+  Vector leverage(Route& route) const;
   /// For a convex fit, which `route` has just reached.
-  Score score(const Point& point, Route& route);
+  Score score(const Point& point, Route& route) const;
   /// For a fit with `freedom` degrees of freedom, and the worth of `search` more in having picked
   /// them from among others.
   Score score(const Point& point, double freedom, double search = 0) const;

@@ -65,6 +65,8 @@ double opening_strength(const Setup& setup, const Path::Trial& convex, double le
                ? std::min(level, convex.strength)
                : level;
   }
+  constexpr double kOverBestOnContours = 1.4;
+  if (setup.transform->edge_share()) return kOverBestOnContours * convex.strength;
   // The best predictor splits a jump into several, which the greedy stage may keep. And below the
   // first guess, the greedy law that is matched to it would be too wide to select anything.
   constexpr double kOverBest = 2;
@@ -95,9 +97,22 @@ Model default_hybrid(const Problem& problem, const Field& opening, const Field& 
   return anneal ? annealed_hybrid(first, second) : global_hybrid(first, second, std::nullopt);
 }
 
+/// The same for many neighbours. A smooth start leaves
+/// contours in the right places. The inverse gamma law would then freeze them, stairs and all;
+/// r = 1/2 sharpens them and lets them slide. The numbers lie in a flat optimum on blurred shapes.
+Model contour_hybrid(const Setup& setup, const Field& opening) {
+  constexpr double kSmoothEta = 0.1, kSharpEta = 0.02, kSharpScale = 8;
+  const auto law = [&](double r, double eta, double factor) {
+    Field scale;
+    scale.assign_scaled(factor, opening);
+    return Hypermodel{r, eta * *setup.transform->edge_share(), {}, scale.values(), {}};
+  };
+  return global_hybrid(law(1, kSmoothEta, 1), law(0.5, kSharpEta, kSharpScale), std::nullopt);
+}
+
 GreedyFit fit_from(double opening, Problem& problem, const Observation& observation,
                    const Criterion& criterion, const Path& path, const Path::Trial& convex,
-                   double level, double tol) {
+                   double level, double tol, Exchange* exchange) {
   const Setup& setup = problem.setup;
   const bool selects = setup.transform->selects();
   const double m = criterion.free_count();
@@ -111,17 +126,30 @@ GreedyFit fit_from(double opening, Problem& problem, const Observation& observat
     trial.start = std::move(opener.point);
   }
   const bool anneal = !setup.overdetermined() && m < double(setup.n) && used > kNeedsAnnealing * m;
-  trial.model = default_hybrid(problem, path.scale(trial.opening),
-                               path.scale(std::max(level, trial.opening)), anneal);
+  if (setup.transform->edge_share()) {
+    trial.model = contour_hybrid(setup, path.scale(trial.opening));
+  } else {
+    trial.model = default_hybrid(problem, path.scale(trial.opening),
+                                 path.scale(std::max(level, trial.opening)), anneal);
+  }
+  trial.model.back().exchange = exchange && exchange->applies();
   const std::vector<StagePlan> plans = plan_stages(trial.model, setup);
+  // From cold, this is the very run that the model of the result repeats.
+  const bool contours = setup.transform->edge_share().has_value();
+  if (contours) trial.start = problem.origin();
   Objective{problem}(plans[0].law, trial.start, trial.start.theta);
 
   Options options;
   options.tol = tol;
   const Observer observer{{}, [&](const Record*) { path.after_fit(); }};
-  trial.fit = run_stages(*observation.term(problem, level), plans, options, observer, trial.start);
+  trial.fit = run_stages(*observation.term(problem, level), plans, options, observer, trial.start,
+                         {nullptr, exchange, contours ? &criterion.probe() : nullptr});
 
   const Point& point = trial.fit.point;
+  if (const auto step = std::move(trial.fit.step)) {
+    trial.score = criterion.score(point, step->route());
+    return trial;
+  }
   const std::vector<std::uint8_t> support = significant(problem, point);
   if (selects) trial.doubtful = share_near_bar(problem, point, support);
   if (setup.overdetermined()) trial.doubtful = kFreeShareOfEdges;
@@ -140,15 +168,19 @@ GreedyFit fit_from(double opening, Problem& problem, const Observation& observat
 bool GreedyFit::stands_clear() const { return doubtful <= kFewNearBar; }
 
 GreedyFit fit_greedy(Problem& problem, const Observation& observation, const Criterion& criterion,
-                     const Path& path, const Path::Trial& convex, double level, double tol) {
+                     const Path& path, const Path::Trial& convex, double level, double tol,
+                     Exchange* exchange) {
   const Setup& setup = problem.setup;
   const double m = criterion.free_count();
   double opening = opening_strength(setup, convex, level);
-  GreedyFit best = fit_from(opening, problem, observation, criterion, path, convex, level, tol);
+  GreedyFit best =
+      fit_from(opening, problem, observation, criterion, path, convex, level, tol, exchange);
   // Jumps are best found from a weak opening if they are small, and from a strong one if they are
   // blurred. Among more than a few there are both kinds, and another try would gain nothing.
+  // Nor does it after an exchange.
   constexpr double kFewJumps = 30, kStronger = 5;
-  if (setup.transform->selects() || setup.overdetermined() || best.score.share * m > kFewJumps) {
+  if (setup.transform->selects() || setup.overdetermined() || best.score.share * m > kFewJumps ||
+      best.model.back().exchange) {
     return best;
   }
   // Each member of a support has to pay for the bar.
@@ -157,8 +189,8 @@ GreedyFit fit_greedy(Problem& problem, const Observation& observation, const Cri
            std::pow(greedy_bar(setup), 2) * trial.score.share * m;
   };
   for (int tries = 1; tries < 2 + has_twins(significant(problem, best.fit.point)); ++tries) {
-    GreedyFit next =
-        fit_from(opening *= kStronger, problem, observation, criterion, path, convex, level, tol);
+    GreedyFit next = fit_from(opening *= kStronger, problem, observation, criterion, path, convex,
+                              level, tol, exchange);
     if (cost(next) < cost(best)) best = std::move(next);
   }
   return best;
@@ -170,7 +202,8 @@ Score score_by_support(const Setup& setup, const Criterion& criterion, const Poi
   const double share = used / double(std::max<std::size_t>(1, support.size()));
   // On a picture only closed contours free a value.
   const double freedom = setup.overdetermined() ? double(setup.n) * share * share : used;
-  return criterion.score(point, freedom + double(setup.null_space().size()), search * used);
+  return criterion.score(point, freedom + double(setup.null_space().size()),
+                         search * used * setup.transform->edge_share().value_or(1));
 }
 
 }  // namespace pyias::detail

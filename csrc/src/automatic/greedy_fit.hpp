@@ -24,9 +24,10 @@ struct GreedyFit {
 };
 
 /// Runs the hybrid to `tol` for noise of size `level`, from `path`, whose best trial so far is
-/// `convex`. It leaves the problem at that level.
+/// `convex`. It leaves the problem at that level. Given `exchange`, the hybrid ends with that.
 GreedyFit fit_greedy(Problem& problem, const Observation& observation, const Criterion& criterion,
-                     const Path& path, const Path::Trial& convex, double level, double tol);
+                     const Path& path, const Path::Trial& convex, double level, double tol,
+                     Exchange* exchange = nullptr);
 
 /// The score of any fit, with its degrees of freedom judged from its support. `search` is for each
 /// member of that, as in Criterion::score.

@@ -8,6 +8,8 @@ namespace {
 
 /// A level this far off moves the greedy law's bar by half a deviation, which is its margin.
 constexpr double kLevelSlack = 1.1;
+/// The best of many supports can see this much less noise than there is.
+constexpr double kSelectionBias = 1.4;
 /// At this share, the best convex fit has a jump at every fourth datum.
 constexpr double kRoughShare = 0.25;
 /// Standard deviations of a difference that count as none: chance gives more one time in fifteen.
@@ -25,16 +27,17 @@ bool edges_are_strong(const Problem& problem, const Point& point, double noise) 
   const double sensitivity = std::sqrt(problem.weighted().mean_column_norm(setup.unpenalised));
   Vector storage;
   const double* y = setup.groups.norms(point.y, storage);
+  const double share = setup.transform->edge_share().value_or(1);
   double variation = 0, in_strong = 0, strong = 0, weak = 0;
   for (std::size_t g = 0; g < setup.groups.count(); ++g) {
-    const double size = std::abs(y[g]) / setup.group_units[g] * sensitivity / noise;
+    const double size = std::abs(y[g]) / (share * setup.group_units[g]) * sensitivity / noise;
     variation += size;
     in_strong += size > kStrong ? size : 0;
     strong += size > kStrong;
     weak += size > kWeak && size <= kStrong;
   }
   const bool apart = weak < kFewWeak * strong || in_strong > kNearlyAll * variation;
-  return apart && 2 * in_strong > variation && strong < kFewEdges * double(setup.observed);
+  return apart && 2 * in_strong > variation && share * strong < kFewEdges * double(setup.observed);
 }
 
 class Contest {
@@ -46,6 +49,7 @@ class Contest {
         observation_(observation),
         criterion_(criterion),
         path_(path),
+        exchange_(problem),
         tol_(tol),
         m_(criterion.free_count()),
         stated_(setup_.noise_level) {}
@@ -82,6 +86,7 @@ class Contest {
   bool won() {
     const Path::Trial convex = path_.search();
     const double noise = convex.score.noise;
+    if (setup_.transform->edge_share()) return !setup_.level_is_exact && won_on_contours(convex);
     if (setup_.overdetermined() && !edges_are_strong(problem_, path_.point, noise)) return false;
     // With data for every unknown, a crowded fit means that the jumps are not few.
     const bool determined = criterion_.count() >= double(setup_.n);
@@ -91,7 +96,12 @@ class Contest {
     // A crowded convex fit cannot refute a stated level, so the greedy one only has to meet it.
     const bool unrefuted = stated_ > 0 && convex.score.share > kCrowdedShare;
     if (unrefuted && greedy && greedy->stands_clear() && greedy->score.noise < stated_) return true;
-    const double level = stated_ > 0 && agrees(convex.score, stated_) ? stated_ : noise;
+    double level = stated_ > 0 && agrees(convex.score, stated_) ? stated_ : noise;
+    // The exchange may know of a support that leaves far less.
+    const double traded = exchange_.noise(convex.score.share > kRoughShare).value_or(level);
+    if (kSelectionBias * traded < level) {
+      level = std::max(traded / stated_, stated_ / traded) < kSelectionBias ? stated_ : traded;
+    }
     const bool tried =
         greedy && greedy->level < kLevelSlack * level &&
         (agrees(greedy->score, greedy->level) || level < kLevelSlack * greedy->level);
@@ -115,6 +125,18 @@ class Contest {
   std::optional<GreedyFit> greedy;
 
  private:
+  /// With many neighbours both fits have measured degrees of freedom, so one trial decides.
+  bool won_on_contours(const Path::Trial& convex) {
+    // In the data the two tie on photographs, where the greedy x is worse by a tenth. It has to
+    // save this part of what the convex fit pays for its freedom.
+    constexpr double kSaved = 0.2;
+    const Score& score = convex.score;
+    if (score.share > kRoughShare && !edges_are_strong(problem_, path_.point, score.noise))
+      return false;
+    settle(stated_ > 0 && agrees(score, stated_) ? stated_ : score.noise, convex, 1);
+    return greedy && greedy->score.error < std::exp(-kSaved * score.share) * score.error;
+  }
+
   /// The same contest by Akaike's criterion, for a likelihood that is far from Gaussian. The
   /// hybrid's first stage is the convex fit.
   bool likelier(const Score& convex) const {
@@ -139,11 +161,18 @@ class Contest {
   /// Fits at `level`, and then at the noise that each fit sees, until the two agree.
   void settle(double level, const Path::Trial& convex, int rounds) {
     for (int round = 0; round < rounds; ++round) {
-      GreedyFit trial = fit_greedy(problem_, observation_, criterion_, path_, convex, level, tol_);
+      GreedyFit trial =
+          fit_greedy(problem_, observation_, criterion_, path_, convex, level, tol_, &exchange_);
       const Score score = trial.score;
       // With half as many coefficients as data, some support fits any b.
       if (score.share > kCrowdedShare && m_ < double(setup_.n)) return;
       greedy = std::move(trial);
+      // At too high a level the greedy law drops what the exchange has found.
+      const double traded = exchange_.noise(false).value_or(level);
+      if (stated_ == 0 && kSelectionBias * traded < std::min(level, score.noise)) {
+        level = traded;
+        continue;
+      }
       if (agrees(score, level)) return;
       // More noise than the convex fit's whole error is signal that the greedy one has left out.
       double next = std::min(score.noise, convex.score.error);
@@ -158,6 +187,7 @@ class Contest {
   const Observation& observation_;
   const Criterion& criterion_;
   Path& path_;
+  Exchange exchange_;
   double tol_, m_, stated_;
 };
 

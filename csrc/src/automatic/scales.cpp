@@ -126,6 +126,8 @@ void choose_eta(Hypermodel& model, const Setup& setup) {
   if (model.eta || model.beta) return;
   if (model.r > 0) {
     model.eta = model.r < 1 ? kConcaveEta : setup.overdetermined() ? kPictureEta : kConvexEta;
+    // Each of many neighbours has only its share of an edge, and of the tip.
+    if (model.r >= 1) *model.eta *= setup.transform->edge_share().value_or(1);
     return;
   }
   // Under an inverse gamma law a coefficient survives if it exceeds √(8|η|) noise deviations.

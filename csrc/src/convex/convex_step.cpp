@@ -19,6 +19,10 @@ bool fills_holes(Problem& problem) {
 
 }  // namespace
 
+bool bends(const Setup& setup, const Law& law) {
+  return law.r > 0 && !law.convex() && law.eta.min() > 0 && setup.transform->edge_share();
+}
+
 ConvexStep::ConvexStep(Problem& problem, const Goal& goal)
     : problem_(problem), objective_(problem), goal_(goal), candidate_(problem.setup) {}
 
@@ -35,7 +39,10 @@ void ConvexStep::start(const Law& law, const Point& point) {
   const bool picture = law.r == 1 && setup.overdetermined() && setup.n >= kLeastForSplitting;
   const bool holes = picture && fills_holes(problem_);
   caution_ = holes && goal_.stationary ? kCautionInHoles : 1;
-  if (law.r == 1 && setup.transform->selects() && (setup.groups.trivial() || !setup.box.present)) {
+  if (!law.convex()) {
+    route_ = splitting_route(problem_, law, goal_, point);
+  } else if (law.r == 1 && setup.transform->selects() &&
+             (setup.groups.trivial() || !setup.box.present)) {
     route_ = working_set_route(problem_, law, goal_, point);
   } else if (picture && !holes &&
              setup.group_units.max() <= kMostUnitSpread * setup.group_units.min()) {
@@ -47,6 +54,7 @@ void ConvexStep::start(const Law& law, const Point& point) {
 }
 
 StepReport ConvexStep::step(const Law& law, Point& point) {
+  if (exact_) return exact_->step(law, point);
   if (!route_) start(law, point);
   const Route::Report report = route_->advance(candidate_);
   StepReport result{report.inner_steps, report.optimality, true, report.exhausted && on_newton_};
@@ -67,7 +75,9 @@ StepReport ConvexStep::step(const Law& law, Point& point) {
     result.optimality = 2 * goal_.tol;
   }
 
-  if (report.exhausted && !on_newton_ && result.optimality > goal_.tol) {
+  if (report.exhausted && !law.convex()) {
+    exact_ = exact_step(problem_, Exact(), true);
+  } else if (report.exhausted && !on_newton_ && result.optimality > goal_.tol) {
     Vector dual = route_->take_dual();
     route_.reset();
     route_ = newton_route(problem_, law, goal_, point, std::move(dual), report.gap);

@@ -10,6 +10,10 @@ namespace pyias::detail {
 /// Below this many unknowns a Newton step costs little more than a round of first-order steps.
 constexpr std::size_t kLeastForSplitting = 2500;
 
+/// Whether ConvexStep can also take this greedy law, by convex ones that touch it. That pays where
+/// the prior has so many neighbours that its factor is dear.
+bool bends(const Setup& setup, const Law& law);
+
 /// The accelerated x step of a convex stage. It picks a route, and shows the loop only those
 /// iterates that lower the objective.
 class ConvexStep final : public XStep {
@@ -24,6 +28,8 @@ class ConvexStep final : public XStep {
   const Goal& goal() const { return goal_; }
   /// Spares later steps the work for Route::respond().
   void drop_probe() { goal_.probe = nullptr; }
+  /// Whether the steps have left the routes, as those of a greedy law do for a fine tol.
+  bool off_route() const { return exact_ != nullptr; }
   /// The route of the last step.
   Route& route() { return *route_; }
 
@@ -34,6 +40,8 @@ class ConvexStep final : public XStep {
   Objective objective_;
   Goal goal_;
   std::unique_ptr<Route> route_;
+  /// A greedy law ends with these.
+  std::unique_ptr<XStep> exact_;
   bool on_newton_ = false, warm_ = false;
   Point candidate_;
   double best_ = kInfinity, caution_ = 1;

@@ -22,6 +22,9 @@ struct Goal {
   bool stationary;
   /// If not null, a change of b that respond() will be asked about, in units of the noise level.
   const Vector* probe = nullptr;
+  /// A route that follows it by a difference moves b by this part of it: linear, and far above
+  /// rounding.
+  double shift = 0.05;
 };
 
 class Route {

@@ -25,12 +25,12 @@ constexpr double kFinestTol = 1e-4, kMostStrictness = 30, kHandoverGap = 1e-3;
 /// The cosine between the dual infeasibility and the way still to go, times that way over the
 /// recent movement. tests/test_convex.py holds the result against true duality gaps.
 constexpr double kInfeasibilityCost = 0.3;
-/// A twin's b is moved by this part of the noise: linear, and far above rounding.
-constexpr double kTwinShift = 0.05;
 
 /// `ahead` is the extrapolated x, and u = AᵀW r.
 struct Iterate {
   Vector x, ahead, p, u;
+  /// Of the penalty far from zero, or of the one that stands in for a greedy law.
+  Field slope{};
 };
 
 class Splitting final : public Route {
@@ -45,7 +45,7 @@ class Splitting final : public Route {
         image_(setup_.m),
         normal_(setup_.n),
         pull_(setup_.n) {
-    const double misfit = fit_roughly(start);
+    const double misfit = law.convex() ? fit_roughly(start) : problem.misfit(start.ax);
     now_.ahead = now_.x;
     set_law(law, goal);
     // Until x has moved, guess how far it is from the minimiser by its spread.
@@ -56,14 +56,15 @@ class Splitting final : public Route {
         kWayOverSpread * std::sqrt(squared_distance(setup_.n, nullptr, x.data(), mean.data()));
     // The final residual is about the noise, unless both this fit and the slope say it is less.
     const double m = double(setup_.observed),
-                 balanced = slope_.max() * transform_norm_ / operator_norm_;
+                 balanced = now_.slope.max() * transform_norm_ / operator_norm_;
     residual_ = std::sqrt(std::min(m, std::max(misfit, m * balanced * balanced)));
     balance();
   }
 
   bool retarget(const Law& law, const Goal& goal) override {
-    if (law.r != 1) return false;
-    const double steeper = law.slope()[0] / slope_[0], quieter = level_ / problem_.level();
+    if (law.r > 1) return false;
+    const double steeper = law.convex() ? law.slope()[0] / now_.slope[0] : 1,
+                 quieter = level_ / problem_.level();
     const auto carry = [&](Vector Iterate::* part, double factor) {
       Vector &own = now_.*part, &other = twin_.*part;
       // The twin's shift is a part of the noise, so its lead shrinks with the level.
@@ -85,6 +86,7 @@ class Splitting final : public Route {
     Report report{kStepsInRound};
     report.exhausted = !(distance_ > 0 && distance_ < kInfinity && transform_norm_ > 0);
     if (!report.exhausted) run_round(candidate.y);
+    if (!law_.convex() && goal_.probe) bend(twin_, candidate, false);
     copy(setup_.n, now_.x.data(), candidate.x.data());
     problem_.refresh(candidate);
     if (report.exhausted) return report;
@@ -93,7 +95,15 @@ class Splitting final : public Route {
                  misfit = problem_.misfit(candidate.ax);
     const double reference = gap_reference(problem_, law_, objective);
     report.objective = objective;
-    report.gap = duality_gap(candidate, objective - 0.5 * misfit) / reference;
+    moved_ = std::sqrt(squared_distance(setup_.n, nullptr, now_.x.data(), anchor_.data()));
+    if (law_.convex()) {
+      report.gap = duality_gap(candidate, objective - 0.5 * misfit) / reference;
+    } else {
+      // A greedy law has no dual. The fall in a round stands in.
+      const double fall = std::abs(std::exchange(last_objective_, objective) - objective);
+      report.gap = fall / reference;
+      bend(now_, candidate, true);
+    }
     report.optimality = report.gap * strictness(problem_, reference, misfit);
     // Steps that are too long for A, whose norm is only estimated, make the objective soar.
     constexpr double kDiverged = 100;
@@ -117,7 +127,7 @@ class Splitting final : public Route {
   /// itself, converged or not.
   bool respond(const Vector& probe, Vector& out) override {
     if (&probe != goal_.probe) return false;
-    const double inverse = 1 / (kTwinShift * level_);
+    const double inverse = 1 / (goal_.shift * level_);
     combine(setup_.n, inverse, twin_.x.data(), -inverse, now_.x.data(), pull_.data());
     problem_.forward(pull_, out);
     return true;
@@ -130,19 +140,45 @@ class Splitting final : public Route {
     goal_ = goal;
     level_ = problem_.level();
     operator_norm_ = std::sqrt(problem_.spectral_norm());
-    slope_ = law.slope();
+    now_.slope = twin_.slope = law.slope();
     theta0_ = law.theta0();
     rounds_ = anchor_due_ = 0;
     lowest_ = kInfinity;
     anchor_ = next_anchor_ = now_.x;
     if (!goal.probe) twin_ = {};
+    if (goal.probe && twin_.x.empty()) twin_ = now_;
+    if (!law.convex()) {
+      last_objective_ = 0;
+      Point room(setup_);
+      bend(now_, room, false);
+      if (goal.probe) bend(twin_, room, false);
+    }
     if (!goal.probe || same_data) return;
-    if (twin_.x.empty()) twin_ = now_;
-    combine(setup_.m, 1, problem_.b().data(), kTwinShift * level_, goal.probe->data(),
+    combine(setup_.m, 1, problem_.b().data(), goal_.shift * level_, goal.probe->data(),
             image_.data());
     multiply(setup_.m, problem_.weights().data(), image_.data(), image_.data());
     twin_projected_.resize(setup_.n);
     problem_.adjoint(image_, twin_projected_);
+  }
+
+  /// For a greedy law: takes the slopes of the gamma law, with the same θ(0), that touches it from
+  /// above at these coefficients. The two have the same stationary points there.
+  /// `point` has the iterate's y and θ if they are `known`, and is scratch otherwise.
+  void bend(Iterate& at, Point& point, bool known) {
+    constexpr double kAtZero = 1e-6;
+    if (!known) setup_.transform->apply(at.x.data(), point.y.data());
+    const double* sizes = setup_.groups.norms(point.y, norms_);
+    Vector& theta = point.theta;
+    if (!known) law_.theta(sizes, theta.data());
+    std::vector<double> slopes(law_.size);
+    for_ranges(law_.size, [&](std::size_t g, std::size_t end) {
+      for (; g < end; ++g) {
+        const double rise = theta[g] - theta0_[g];
+        slopes[g] = std::sqrt(rise > kAtZero * theta[g] ? sizes[g] * sizes[g] / (theta[g] * rise)
+                                                        : 2 * law_.r * law_.eta[g] / theta0_[g]);
+      }
+    });
+    at.slope = Field(std::move(slopes));
   }
 
   /// A few steps of conjugate gradients on the data term alone. They remove the large, smooth part
@@ -179,9 +215,9 @@ class Splitting final : public Route {
     // The root mean square of p over its limit: between 0.58, if uniform, and 1.
     constexpr double kDualShare = 0.7;
     double square = 0;
-    for (double slope : slope_.values()) square += slope * slope;
+    for (double slope : now_.slope.values()) square += slope * slope;
     const double dual =
-        kDualShare * std::sqrt(square * double(law_.size) / double(slope_.values().size()));
+        kDualShare * std::sqrt(square * double(law_.size) / double(now_.slope.values().size()));
     sigma_ = residual_ / (operator_norm_ * distance_);
     dual_step_ = dual / (transform_norm_ * distance_);
     tau_ = distance_ / (operator_norm_ * residual_ + transform_norm_ * dual);
@@ -206,7 +242,7 @@ class Splitting final : public Route {
     const double gain = relax * sigma_ / (1 + sigma_);
     problem_.normal(at.ahead, image_, normal_);
     setup_.transform->apply(at.ahead.data(), y.data());
-    const DualStep dual{dual_step_, relax, slope_.view(), theta0_.view()};
+    const DualStep dual{dual_step_, relax, at.slope.view(), theta0_.view()};
     if (setup_.groups.trivial()) {
       threaded<kArithmeticGrain>(kernels.dual_step, at.p.size(), dual, y.data(), at.p.data());
     } else {
@@ -240,7 +276,7 @@ class Splitting final : public Route {
         0.5 * squared_distance(m, problem_.weights().data(), image_.data(), candidate.ax.data());
     const double conjugate =
         threaded<kArithmeticGrain>(iteration_kernels().conjugate, law_.size, law_.eta.view(),
-                                   slope_.view(), setup_.groups.norms(p, norms_));
+                                   now_.slope.view(), setup_.groups.norms(p, norms_));
     const double penalty_gap =
         penalty - law_.least_penalty() + conjugate - dot(p.size(), p.data(), candidate.y.data());
     const double infeasible = sum_ranges(setup_.n, [&](std::size_t j, std::size_t end) {
@@ -248,7 +284,6 @@ class Splitting final : public Route {
       for (; j < end; ++j) total += std::pow(setup_.box.unblocked(j, x[j], u[j] + pull_[j]), 2);
       return total;
     });
-    moved_ = std::sqrt(squared_distance(setup_.n, nullptr, x.data(), anchor_.data()));
     return data_gap + penalty_gap + kInfeasibilityCost * std::sqrt(infeasible) * moved_;
   }
 
@@ -273,10 +308,11 @@ class Splitting final : public Route {
   Objective objective_;
   Law law_;
   Goal goal_{};
-  Field slope_, theta0_;
+  Field theta0_;
   double level_ = 0, lowest_ = kInfinity, operator_norm_ = 0, transform_norm_;
   double distance_ = 0, moved_ = 0, residual_ = 0, tau_ = 0, sigma_ = 0, dual_step_ = 0,
          data_share_ = 0;
+  double last_objective_ = 0;
   Iterate now_, twin_;
   /// The data term's dual variable is r_ − data_share_ · b, which saves a pass in every step.
   Vector r_, image_, normal_, pull_, anchor_, next_anchor_, twin_projected_, factors_, norms_;

@@ -74,6 +74,13 @@ Model global_hybrid(Hypermodel first, Hypermodel second, std::optional<int> swit
   return stages;
 }
 
+Model variational(int iterations) {
+  Model stages(1);
+  stages[0].iterations = iterations;
+  stages[0].variational = true;
+  return stages;
+}
+
 Model annealed_hybrid(Hypermodel first, Hypermodel second) {
   Model stages = global_hybrid(std::move(first), std::move(second), std::nullopt);
   stages[1].anneal = true;

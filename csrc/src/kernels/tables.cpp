@@ -1,6 +1,7 @@
 #include "kernels/differences.hpp"
 #include "kernels/frontal.hpp"
 #include "kernels/iteration.hpp"
+#include "kernels/lines.hpp"
 #include "kernels/matrix.hpp"
 #include "kernels/slices.hpp"
 #include "kernels/stencil.hpp"
@@ -12,6 +13,7 @@ namespace pyias::detail {
 PYIAS_SELECT_KERNELS(DifferenceKernels, difference_kernels)
 PYIAS_SELECT_KERNELS(FrontalKernels, frontal_kernels)
 PYIAS_SELECT_KERNELS(IterationKernels, iteration_kernels)
+PYIAS_SELECT_KERNELS(LineKernels, line_kernels)
 PYIAS_SELECT_KERNELS(MatrixKernels, matrix_kernels)
 PYIAS_SELECT_KERNELS(SliceKernels, slice_kernels)
 PYIAS_SELECT_KERNELS(StencilKernels, stencil_kernels)

@@ -145,6 +145,8 @@ class Dense final : public LinearMap {
     return 100 + (bytes < 2e7 ? 0.22 * entries : (by_rows_ ? 0.065 : 0.095) * bytes);
   }
 
+  double row_cost() const override { return by_rows_ ? double(length_) : normal_cost() / 2; }
+
   double gram_cost(size_t k, bool) const override { return 1.0 * rows() * k * (3 + 0.028 * k); }
 
  private:

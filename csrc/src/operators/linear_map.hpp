@@ -55,6 +55,8 @@ class LinearMap : public Operator {
 
   /// Rough nanoseconds, from sizes alone, of one normal() and of the Gram matrix of k columns.
   virtual double normal_cost() const = 0;
+  /// And of reading one row, as the adjoint() of a unit vector.
+  virtual double row_cost() const { return normal_cost() / 2; }
   virtual double gram_cost(std::size_t k, bool weighted) const;
 
   void apply(const double* x, double* y) const final;

@@ -21,6 +21,8 @@ class NullFit {
   static constexpr double kRounding = 1e-12;
   /// How many directions of the null space the data determine.
   std::size_t rank() const { return basis_.size(); }
+  /// One of those. Their images are W-orthonormal.
+  const Vector& direction(std::size_t k) const { return basis_[k].x; }
 
  private:
   struct Direction {

@@ -6,6 +6,7 @@
 
 #include "runtime/errors.hpp"
 #include "runtime/memory.hpp"
+#include "sparsity/patches.hpp"
 
 namespace pyias::detail {
 namespace {
@@ -102,6 +103,8 @@ void Setup::set_sparsity(const Sparsity& sparsity) {
   if (penalised == 0) reject("unpenalized names all ", unknowns, " columns; one must be left");
 
   transform = sparsity.transform ? sparsity.transform : identity_transform(penalised);
+  patches = std::dynamic_pointer_cast<const PatchTransform>(transform);
+  if (patches && !sparsity.groups.empty()) reject("groups cannot be combined with Patches");
   if (transform->unknowns() != penalised) {
     reject("sparsity is for ", transform->unknowns(), " unknowns, but A has ", penalised,
            skipped.empty() ? " columns" : " penalised columns");

@@ -14,6 +14,8 @@
 
 namespace pyias::detail {
 
+class PatchTransform;
+
 /// The checked part of a problem that does not depend on the data. Solves share it.
 ///
 /// The noise has variance level² / weight on each row of the weighted map. "Unknowns" are its
@@ -43,6 +45,8 @@ class Setup {
   /// Null unless the set-up is standardized(): the change to the user's unknowns, and back.
   std::shared_ptr<const Blockwise> from_standard, to_standard;
   TransformPtr transform;
+  /// Null unless that is made of these.
+  std::shared_ptr<const PatchTransform> patches;
   Groups groups;
   /// The largest entry of L in the rows of each group.
   Field group_units = 1;

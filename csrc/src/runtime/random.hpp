@@ -24,6 +24,20 @@ class Random {
     return radius * std::cos(6.283185307179586 * uniform());
   }
 
+  /// Of unit scale, by Marsaglia and Tsang (2000).
+  double gamma(double shape) {
+    if (shape == 1) return -std::log(uniform());
+    if (shape < 1) {
+      const double larger = gamma(shape + 1);
+      return larger * std::pow(uniform(), 1 / shape);
+    }
+    const double d = shape - 1.0 / 3;
+    for (;;) {
+      const double z = normal(), root = 1 + z / std::sqrt(9 * d), v = root * root * root;
+      if (v > 0 && std::log(uniform()) < z * z / 2 + d * (1 - v + std::log(v))) return d * v;
+    }
+  }
+
  private:
   std::uint64_t state_;
 };

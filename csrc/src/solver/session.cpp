@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "posterior/sampling.hpp"
 #include "problem/standardize.hpp"
 #include "runtime/errors.hpp"
 #include "solver/diagnose.hpp"
@@ -69,7 +70,7 @@ Problem& Session::problem_for(const Model& model) {
 
 Fit Session::run(Problem& problem, const Model& model, Point start, ConvexStep* warm) const {
   return run_stages(*observation_.term(problem, choice_.level), plan_stages(model, problem.setup),
-                    options_, observer_, std::move(start), warm);
+                    options_, observer_, std::move(start), {warm});
 }
 
 Result Session::solve() {
@@ -84,9 +85,13 @@ Result Session::solve() {
   // The trials give the start, unless the user does or the iterates matter.
   // On a picture, two runs that meet tol from different starts differ by far more than tol, and
   // the model of a result would not repeat it.
-  const bool warm = choice_.path && scale_is_open(options_) && !problem.setup.overdetermined() &&
-                    run_.x0.empty() && run_.theta0.empty() && opens_by_any_route(model, options_);
+  // With many neighbours, the greedy trial starts from cold for that reason.
   std::optional<GreedyFit>& trial = choice_.greedy;
+  const bool repeatable =
+      !problem.setup.overdetermined() ||
+      (trial && options_.model.empty() && problem.setup.transform->edge_share());
+  const bool warm = choice_.path && scale_is_open(options_) && repeatable && run_.x0.empty() &&
+                    run_.theta0.empty() && opens_by_any_route(model, options_);
   Fit fit;
   if (!warm) {
     choice_.path.reset();
@@ -114,6 +119,58 @@ Result Session::solve() {
     result.prediction_error = choice_.score->error;
   }
   diagnose({problem, *choice_.criterion, options_, run_, choice_, fit.point}, result);
+  end_ = std::move(fit.point);
+  return result;
+}
+
+Posterior Session::posterior(const Sampling& sampling) {
+  const Result start = solve();
+  Problem& problem = problem_for(start.model);
+  problem.set_level(choice_.level);
+  Posterior found = sample_posterior(problem, end_, start.support, sampling);
+  for (const Warning& warning : start.warnings) {
+    if (warning.kind != Warning::Kind::convergence) found.warnings.push_back(warning);
+  }
+  return found;
+}
+
+Result Session::refine(const Setup& setup, const Options& options, const Run& run) {
+  Result rough = solve();
+  // A stated level stands unless the data are in a position to refute it.
+  constexpr double kRefuted = 1.2;
+  double level = choice_.level;
+  if (const auto& score = choice_.score;
+      score && score->share < kCrowdedShare && !setup.level_is_exact) {
+    if (std::max(score->noise / level, level / score->noise) > kRefuted) level = score->noise;
+  }
+  // Pictures are mostly slow, and correlated noise is stronger there, by this much for each axis.
+  constexpr double kMostCorrelation = 0.5;
+  const double rho = std::clamp(choice_.score.value_or(Score()).correlation, 0.0, kMostCorrelation);
+  level *= std::pow((1 + rho) / (1 - rho), 0.5 * double(observation_.grid.shape.size()));
+  Problem problem(setup, observation_.b, level);
+  if (!observation_.plain()) observation_.apply_to(problem);
+
+  Model model = options.model.empty() ? variational() : options.model;
+  Hypermodel& only = model[0].model;
+  const double sensitivity =
+      problem.gain() * problem.weighted().mean_column_norm(setup.unpenalised);
+  const double strength = options.strength != 1 ? options.strength : only.strength;
+  only = gamma_model(0, {sensitivity > 0 ? 1 / sensitivity : 1});
+  only.noise_factor = level / choice_.level;
+  only.strength = strength;
+
+  Point start(setup);
+  const Span<const double> x = run.x0.empty() ? Span<const double>(rough.x) : run.x0;
+  std::copy(x.begin(), x.end(), start.x.begin());
+  setup.box.clip(start.x);
+  problem.refresh(start);
+  Fit fit = run_stages(*observation_.term(problem, choice_.level), plan_stages(model, setup),
+                       options, {run.callback, run.progress}, std::move(start));
+  Result result = finish(problem, std::move(model), fit);
+  check_convergence(options, result);
+  for (Warning& warning : rough.warnings) {
+    if (warning.kind != Warning::Kind::convergence) result.warnings.push_back(std::move(warning));
+  }
   return result;
 }
 

@@ -24,6 +24,10 @@ class Session {
   Session(const Setups& setups, const Options& options, Span<const double> b, const Run& run);
 
   Result solve();
+  Posterior posterior(const Sampling& sampling);
+  /// For a session on the increments of `setup`'s patches: the variational fit that starts from its
+  /// answer. `options` and `run` are the user's.
+  Result refine(const Setup& setup, const Options& options, const Run& run);
   /// As Solver::path.
   std::vector<Result> path(const std::vector<std::vector<double>>& scales);
 
@@ -42,6 +46,8 @@ class Session {
   Problem problem_;
   std::optional<Problem> other_;
   Choice choice_;
+  /// Where solve() has ended.
+  Point end_;
 };
 
 }  // namespace pyias::detail

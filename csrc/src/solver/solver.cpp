@@ -6,10 +6,12 @@
 #include <mutex>
 
 #include "posterior/gaussian.hpp"
+#include "posterior/sampling.hpp"
 #include "runtime/errors.hpp"
 #include "runtime/interrupt.hpp"
 #include "runtime/memory.hpp"
 #include "solver/session.hpp"
+#include "sparsity/patches.hpp"
 #include "stages/plan.hpp"
 
 namespace pyias {
@@ -39,7 +41,8 @@ void check_strength(const Options& options) {
   const Hypermodel& first = options.model[0].model;
   check("the model's strength", first.strength, 1e6);
   check("the model's noise_factor", first.noise_factor, 1e200);
-  if (!scale_is_open(options) && options.strength != 1 && options.strength != first.strength) {
+  if (!scale_is_open(options) && !options.model[0].variational && options.strength != 1 &&
+      options.strength != first.strength) {
     reject("strength = ", options.strength,
            " multiplies the automatic penalty, but the model has a scale; give one of them");
   }
@@ -91,9 +94,22 @@ struct Solver::Impl {
     if (!op) reject("A is null; it must be an operator");
     const Scope scope(options, Run{});
     a = as_linear_map(std::move(op), "A");
+    Options simpler = options;
     options = with_noise_checked(std::move(options), *a);
     if (options.sparsity.dictionary) dictionary = as_linear_map(options.sparsity.dictionary, "W");
     plain = make_setup({});
+    const auto& patches = plain->get(false).patches;
+    if (!patches || !(options.model.empty() || options.model[0].variational)) return;
+    if (!std::holds_alternative<Exact>(options.inner)) {
+      reject("Patches cannot be combined with EarlyStopping, unless a hypermodel is given");
+    }
+    // The start needs to be only roughly a minimiser.
+    constexpr double kRoughTol = 1e-2;
+    simpler.sparsity.transform = patches->increments();
+    simpler.model = single(gamma_model());
+    simpler.inner = Exact();
+    simpler.strength = 1, simpler.tol = kRoughTol, simpler.max_iter = Options().max_iter;
+    opener = std::make_unique<const Impl>(a, std::move(simpler));
   }
 
   std::shared_ptr<const Setups> make_setup(const Run& run) const {
@@ -124,7 +140,8 @@ struct Solver::Impl {
                   const std::function<void(const Vector&)>& take) const {
     const Scope scope(options, run);
     if (!std::holds_alternative<Gaussian>(options.noise) || options.background) {
-      reject("posterior_std and sample cannot be combined with noise= or background=");
+      reject(
+          "posterior_std and sample cannot be combined with noise= or background=; use posterior");
     }
     const auto setups = setup_for(run);
     const Hypermodel first = result.model.empty() ? Hypermodel() : result.model[0].model;
@@ -147,6 +164,8 @@ struct Solver::Impl {
   Options options;
   MapPtr a, dictionary;
   std::shared_ptr<const Setups> plain;
+  /// For a variational model: the solver whose answer it starts from.
+  std::unique_ptr<const Impl> opener;
   mutable std::mutex mutex;
   mutable std::shared_ptr<const Setups> special;
 };
@@ -159,7 +178,12 @@ Result Solver::solve(Span<const double> b, const Run& run) const {
   const Scope scope(options, run);
   const auto setup = impl_->setup_for(run);
   check_start(setup->get(false), run);
-  return Session(*setup, options, b, run).solve();
+  const Impl* opener = impl_->opener.get();
+  if (!opener) return Session(*setup, options, b, run).solve();
+  Run quiet{{}, {}, run.mask, run.frames, run.threads, {}, run.interrupt, {}, run.shape};
+  if (run.progress) quiet.progress = [&](const Record*) { run.progress(nullptr); };
+  return Session(*opener->setup_for(run), opener->options, b, quiet)
+      .refine(setup->get(false), options, run);
 }
 
 std::vector<Result> Solver::path(Span<const double> b,
@@ -170,6 +194,8 @@ std::vector<Result> Solver::path(Span<const double> b,
   const auto setup = impl_->setup_for(run);
   check_start(setup->get(false), run);
   if (options.model.empty()) options.model = single(gamma_model());
+  if (options.model[0].variational)
+    reject("a path needs a model with a scale, and Variational has none");
   for (const std::vector<double>& scale : scales) {
     if (scale.empty()) reject("one of the scales is empty; each needs 1 value, or one a variance");
     Hypermodel& first = options.model[0].model;
@@ -178,6 +204,15 @@ std::vector<Result> Solver::path(Span<const double> b,
     plan_stages(options.model, setup->get(false));
   }
   return Session(*setup, options, b, run).path(scales);
+}
+
+Posterior Solver::posterior(Span<const double> b, const Sampling& sampling, const Run& run) const {
+  const Options& options = impl_->options;
+  const Scope scope(options, run);
+  const auto setups = impl_->setup_for(run);
+  check_start(setups->get(false), run);
+  check_sampling(setups->get(false), sampling);
+  return Session(*setups, options, b, run).posterior(sampling);
 }
 
 std::vector<double> Solver::posterior_std(const Result& result, int samples, std::uint64_t seed,

@@ -82,6 +82,17 @@ class PerChannel final : public Wrapper {
     return std::make_unique<ChannelFactor>(*inner_, channels_, accuracy);
   }
 
+  bool apply_channels(std::size_t channels, const double* x, double* y) const override {
+    return inner_->apply_channels(channels * channels_, x, y);
+  }
+  bool apply_transpose_channels(std::size_t channels, const double* y, double* x) const override {
+    return inner_->apply_transpose_channels(channels * channels_, y, x);
+  }
+  bool apply_normal(std::size_t channels, const double* weights, const double* x,
+                    double* out) const override {
+    return inner_->apply_normal(channels * channels_, weights, x, out);
+  }
+
   NullSpace null_space() const override {
     const NullSpace one = inner_->null_space();
     require_memory(16.0 * static_cast<double>(one.values.size()) * static_cast<double>(channels_),

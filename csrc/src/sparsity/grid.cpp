@@ -1,11 +1,13 @@
 // Differences on a grid, without a matrix.
 #include <algorithm>
+#include <cmath>
 
 #include "factor/factors.hpp"
 #include "kernels/differences.hpp"
 #include "runtime/errors.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/threads.hpp"
+#include "sparsity/neighbours.hpp"
 #include "sparsity/row_transform.hpp"
 
 namespace pyias::detail {
@@ -19,23 +21,56 @@ AxisStencil widened(AxisStencil stencil, std::size_t channels) {
   return stencil;
 }
 
+/// In units of the side of a square or cube of a cell's size. An axis of one point has none.
+std::vector<double> relative_spacing(const std::vector<std::size_t>& shape,
+                                     std::vector<double> spacing) {
+  if (spacing.size() > 1 && spacing.size() != shape.size()) {
+    reject("spacing has ", spacing.size(), " values, but needs 1, or ", shape.size(),
+           " (one an axis)");
+  }
+  for (double step : spacing) {
+    if (!(step > 0 && std::isfinite(step)))
+      reject("spacing holds ", step, ", but must be positive and finite");
+  }
+  if (spacing.size() <= 1) return std::vector<double>(shape.size(), 1);
+  constexpr double kMostRatio = 1e3;
+  double sum = 0, count = 0, first = 0;
+  for (std::size_t axis = 0; axis < shape.size(); ++axis) {
+    if (shape[axis] == 1) continue;
+    if (count++ == 0) first = spacing[axis];
+    const double ratio = spacing[axis] / first;
+    if (std::max(ratio, 1 / ratio) > kMostRatio) {
+      reject("spacing holds ", first, " and ", spacing[axis],
+             ", but they may differ by a factor of at most ", kMostRatio);
+    }
+    sum += std::log(ratio);
+  }
+  for (std::size_t axis = 0; axis < shape.size(); ++axis) {
+    spacing[axis] = shape[axis] > 1 ? spacing[axis] / first / std::exp(sum / count) : 1;
+  }
+  return spacing;
+}
+
 class GridTransform final : public RowTransform {
  public:
-  GridTransform(const std::vector<std::size_t>& shape, GridBoundary boundary, std::size_t order)
+  GridTransform(const std::vector<std::size_t>& shape, GridBoundary boundary, std::size_t order,
+                const std::vector<double>& spacing)
       : shape_(shape), boundary_(boundary), order_(order) {
     for (std::size_t length : shape) unknowns_ = checked_product(unknowns_, length, "shape");
     const bool wraps = boundary == GridBoundary::periodic, free = boundary == GridBoundary::free;
     const std::size_t lead = free ? 0 : wraps ? order - 1 : order;
     std::size_t inner = unknowns_;
-    for (std::size_t length : shape) {
+    for (std::size_t axis = 0; axis < shape.size(); ++axis) {
+      const std::size_t length = shape[axis];
+      const double w = std::pow(spacing[axis], -double(order));
       inner /= length;
       const std::size_t rows = free                             ? length - std::min(length, order)
                                : boundary == GridBoundary::zero ? length + order
                                                                 : length;
       if (rows == 0) continue;
       const AxisStencil forward =
-          order == 1 ? AxisStencil{length, rows, inner, 1, lead, wraps, {-1, 1, 0}}
-                     : AxisStencil{length, rows, inner, 2, lead, wraps, {1, -2, 1}};
+          order == 1 ? AxisStencil{length, rows, inner, 1, lead, wraps, {-w, w, 0}}
+                     : AxisStencil{length, rows, inner, 2, lead, wraps, {w, -2 * w, w}};
       AxisStencil transposed = forward;
       std::swap(transposed.in_length, transposed.out_length);
       std::reverse(transposed.taps, transposed.taps + order + 1);
@@ -97,7 +132,7 @@ class GridTransform final : public RowTransform {
             s.wraps ? (t + q + s.in_length - s.lead) % s.in_length : t + q - s.lead;
         if (at >= s.in_length) continue;
         columns[row.size] = static_cast<Index>(slab + at * s.inner);
-        values[row.size++] = folded && q == 0 ? 2 : s.taps[q];
+        values[row.size++] = folded && q == 0 ? 2 * s.taps[0] : s.taps[q];
       }
       for (; row.size > 0 && row.index < first + s.inner; ++row.index) {
         visit(row);
@@ -214,7 +249,8 @@ class GridTransform final : public RowTransform {
 }  // namespace pyias::detail
 
 pyias::Sparsity pyias::increments(const std::vector<std::size_t>& shape, GridBoundary boundary,
-                                  int order, bool isotropic) {
+                                  int order, bool isotropic, int neighbors,
+                                  const std::vector<double>& spacing) {
   using detail::reject;
   if (shape.empty()) reject("shape is empty, but needs at least one axis");
   for (std::size_t axis = 0; axis < shape.size(); ++axis) {
@@ -228,8 +264,24 @@ pyias::Sparsity pyias::increments(const std::vector<std::size_t>& shape, GridBou
     reject("boundary 'start' is for 1-D signals, but shape has ", shape.size(),
            " axes: use 'free', 'zero' or 'periodic'");
   }
-  const auto grid = std::make_shared<detail::GridTransform>(shape, boundary, order);
+  const std::vector<double> steps = detail::relative_spacing(shape, spacing);
+  const bool volume = std::count(shape.begin(), shape.end(), 1) + 3 == std::ptrdiff_t(shape.size());
+  if (volume)
+    neighbors = neighbors == 6 ? 4 : neighbors == 26 ? 8 : neighbors == 50 ? 16 : neighbors;
+  if (neighbors != 4 && neighbors != 8 && neighbors != 16) {
+    reject("neighbors is ", neighbors, ", but must be 4, 8 or 16",
+           volume ? ", or their like in a volume: 6, 26 or 50" : "");
+  }
   Sparsity sparsity;
+  if (neighbors > 4) {
+    if (order != 1 || isotropic) {
+      reject("neighbors = ", neighbors, " cannot be combined with ",
+             isotropic ? "isotropic: it treats all directions alike already" : "order 2");
+    }
+    sparsity.transform = detail::neighbour_transform(shape, boundary, neighbors, steps);
+    return sparsity;
+  }
+  const auto grid = std::make_shared<detail::GridTransform>(shape, boundary, order, steps);
   sparsity.transform = grid;
   if (isotropic) sparsity.groups = grid->point_groups();
   return sparsity;

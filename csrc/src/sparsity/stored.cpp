@@ -1,4 +1,6 @@
 // Transforms that store their matrix: graphs, and any sparse L.
+#include "sparsity/stored.hpp"
+
 #include <algorithm>
 #include <cmath>
 
@@ -33,8 +35,11 @@ class ZeroAtFixed final : public PriorFactor {
 
 class StoredTransform final : public RowTransform {
  public:
-  StoredTransform(SparseRows matrix, std::vector<std::size_t> fixed)
-      : matrix_(std::move(matrix)), transposed_(matrix_.transposed()), fixed_(std::move(fixed)) {
+  StoredTransform(SparseRows matrix, std::vector<std::size_t> fixed, double unit)
+      : matrix_(std::move(matrix)),
+        transposed_(matrix_.transposed()),
+        fixed_(std::move(fixed)),
+        unit_(unit) {
     for_each_row([&](const Row& row) {
       incidence_ &= row.size == 1 || (row.size == 2 && row.values[0] == -row.values[1]);
     });
@@ -48,7 +53,8 @@ class StoredTransform final : public RowTransform {
   void apply_transpose(const double* y, double* x) const override { transposed_.multiply(y, x); }
 
   std::vector<double> row_units() const override {
-    std::vector<double> units(matrix_.height());
+    std::vector<double> units(matrix_.height(), unit_);
+    if (unit_ > 0) return units;
     for_each_row([&](const Row& row) {
       for (std::size_t k = 0; k < row.size; ++k) {
         units[row.index] = std::max(units[row.index], std::abs(row.values[k]));
@@ -116,10 +122,13 @@ class StoredTransform final : public RowTransform {
 
   SparseRows matrix_, transposed_;
   std::vector<std::size_t> fixed_;
+  double unit_;
   bool incidence_ = true;
   mutable std::mutex rank_mutex_;
   mutable std::optional<std::vector<Index>> dependent_;
 };
+
+}  // namespace
 
 void check_size(const char* name, std::size_t size, std::size_t least) {
   if (size >= least && size <= kMaxIndex) return;
@@ -133,7 +142,6 @@ void check_indices(const char* name, Span<const std::int64_t> indices, std::size
   }
 }
 
-/// An empty matrix with room for its entries.
 SparseRows reserve_rows(std::size_t height, std::size_t width, std::size_t entries) {
   require_memory(24.0 * static_cast<double>(entries) + 8.0 * static_cast<double>(height + width),
                  "the sparsity transform", "use a smaller one");
@@ -145,13 +153,12 @@ SparseRows reserve_rows(std::size_t height, std::size_t width, std::size_t entri
   return matrix;
 }
 
-Sparsity stored(SparseRows matrix, std::vector<std::size_t> fixed) {
+Sparsity stored(SparseRows matrix, std::vector<std::size_t> fixed, double unit) {
   Sparsity sparsity;
-  sparsity.transform = std::make_shared<StoredTransform>(std::move(matrix), std::move(fixed));
+  sparsity.transform = std::make_shared<StoredTransform>(std::move(matrix), std::move(fixed), unit);
   return sparsity;
 }
 
-}  // namespace
 }  // namespace pyias::detail
 
 namespace pyias {

@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "factor/prior_factor.hpp"
@@ -32,6 +33,11 @@ class Transform {
   /// False, with nothing done, where it is not.
   virtual bool apply_channels(std::size_t, const double*, double*) const { return false; }
   virtual bool apply_transpose_channels(std::size_t, const double*, double*) const { return false; }
+  /// out = Lᵀ diag(weights) L x on so many channels, likewise.
+  virtual bool apply_normal(std::size_t, const double* /*weights*/, const double*, double*) const {
+    return false;
+  }
+
   /// The same two products with |L|, entry by entry. Set-up only: they need not be fast.
   virtual void apply_abs(const double* x, double* y) const = 0;
   virtual void apply_abs_transpose(const double* y, double* x) const = 0;
@@ -51,6 +57,9 @@ class Transform {
   /// many rows are neither zero nor a multiple of another.
   virtual std::vector<double> row_units() const { return {}; }
   virtual std::size_t distinct_rows() const { return coefficients(); }
+
+  /// Where rows in many directions share the cost of an edge: their mean weight.
+  virtual std::optional<double> edge_share() const { return std::nullopt; }
 };
 
 using TransformPtr = std::shared_ptr<const Transform>;

@@ -19,6 +19,7 @@ class Wrapper : public Transform {
     transposed(&Transform::apply_abs_transpose, y, x);
   }
   Span<const std::size_t> fixed() const final { return fixed_; }
+  std::optional<double> edge_share() const final { return inner_->edge_share(); }
   bool selects() const final { return inner_->selects(); }
 
  protected:

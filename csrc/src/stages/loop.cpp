@@ -12,45 +12,54 @@ namespace {
 
 /// With tol = 0, a stage that is to hand over on convergence still needs a tolerance.
 constexpr double kHandoverTol = 1e-3;
+/// A greedy fit moves with the data by leaps, which only so large a change of b averages out.
+constexpr double kShiftForLeaps = 0.5;
 
 class Loop {
  public:
   Loop(DataTerm& data, const std::vector<StagePlan>& plans, const Options& options,
-       const Observer& observer, ConvexStep* warm, Fit& fit)
+       const Observer& observer, const Aids& aids, Fit& fit)
       : data_(data),
         problem_(data.problem),
         plans_(plans),
         options_(options),
         observer_(observer),
-        warm_(warm),
+        aids_(aids),
         fit_(fit),
         point_(fit.point),
         previous_(point_.theta.size()) {}
 
   StopReason run() {
     for (std::size_t index = 0;; ++index) {
-      const StopReason reason = run_stage(index);
+      StagePlan plan = plans_[index];
+      // A start from the exchange needs no annealing.
+      if (plan.exchange && plan.anneal && aids_.exchange->restart(point_)) plan.anneal = false;
+      const StopReason reason = run_stage(plan, index);
+      if (reason == StopReason::converged && plan.exchange) trade(plan);
       const bool ended = reason == StopReason::converged || reason == StopReason::stalled;
       if (!ended || index + 1 == plans_.size()) return reason;
     }
   }
 
  private:
-  std::unique_ptr<XStep> make_x_step(const StagePlan& plan, const ThetaRule& rule,
-                                     const Goal& goal) const {
-    if (const auto* early = std::get_if<EarlyStopping>(&options_.inner)) {
-      return early_stopping_step(problem_, *early);
+  XStep& make_x_step(const StagePlan& plan, const ThetaRule& rule, const Goal& goal) {
+    const Exact* exact = std::get_if<Exact>(&options_.inner);
+    const bool any_route = exact && exact->accelerate && !plan.iterations && goal.tol > 0;
+    const bool greedy = any_route && rule.eliminable() && bends(problem_.setup, rule.law());
+    if (greedy && fit_.step) return fit_.step->aim(rule.law(), goal), *fit_.step;
+    fit_.step.reset();
+    other_step_.reset();
+    if (greedy || (any_route && rule.eliminable() && rule.law().convex())) {
+      return *(fit_.step = std::make_unique<ConvexStep>(problem_, goal));
     }
-    const Exact& exact = std::get<Exact>(options_.inner);
-    const bool any_route = exact.accelerate && !plan.iterations && goal.tol > 0;
-    if (any_route && rule.eliminable() && rule.law().convex()) {
-      return std::make_unique<ConvexStep>(problem_, goal);
-    }
-    return exact_step(problem_, exact, any_route);
+    if (!exact)
+      return *(other_step_ =
+                   early_stopping_step(problem_, std::get<EarlyStopping>(options_.inner)));
+    const bool loose = any_route || (exact->accelerate && plan.variational);
+    return *(other_step_ = exact_step(problem_, *exact, loose));
   }
 
-  StopReason run_stage(std::size_t index) {
-    const StagePlan& plan = plans_[index];
+  StopReason run_stage(const StagePlan& plan, std::size_t index) {
     const bool last = index + 1 == plans_.size();
     const double tol = options_.tol > 0 || last ? options_.tol : kHandoverTol;
     if (plan.iterations == 0) return StopReason::converged;
@@ -63,15 +72,14 @@ class Loop {
       rule->update(point_);
       own_theta = rule->settled();
     }
-    std::unique_ptr<XStep> own_step;
     XStep* x_step = nullptr;
-    if (index == 0 && warm_) {
-      warm_->aim(plan.law, {tol, last, warm_->goal().probe});
-      x_step = warm_;
+    if (index == 0 && aids_.warm) {
+      aids_.warm->aim(plan.law, {tol, last, aids_.warm->goal().probe});
+      x_step = aids_.warm;
     }
 
     for (int done = 1; int(fit_.history.size()) < options_.max_iter; ++done) {
-      if (!x_step) x_step = (own_step = make_x_step(plan, *rule, {tol, last})).get();
+      if (!x_step) x_step = &make_x_step(plan, *rule, {tol, last, aids_.probe, kShiftForLeaps});
       StepReport step = x_step->step(rule->law(), point_);
       previous_.swap(point_.theta);
       const Record record = make_record(index, step, rule->update(point_));
@@ -82,6 +90,7 @@ class Loop {
       // A route that goes all the way is let finish before its problem changes.
       if ((converged || step.stalled || !step.decisive) && data_.refresh(point_, tol)) {
         x_step = nullptr;
+        fit_.step.reset();
         converged = step.stalled = false;
       }
       if (report(record) && !(converged && last)) return StopReason::callback;
@@ -90,6 +99,27 @@ class Loop {
       own_theta = rule->settled();
     }
     return StopReason::max_iter;
+  }
+
+  /// Runs the stage again from a better support. If it stays better, that is one more iteration.
+  void trade(const StagePlan& plan) {
+    if (int(fit_.history.size()) >= options_.max_iter) return;
+    Point start = point_;
+    if (!aids_.exchange->improve(start)) return;
+    Objective{problem_}(plan.law, start, start.theta);
+    const Fit again =
+        run_stages(data_, {{plan.law, std::nullopt, false, std::nullopt, false, false}}, options_,
+                   {}, std::move(start));
+    if (again.stop_reason != StopReason::converged ||
+        !aids_.exchange->prefers(again.point, point_)) {
+      return;
+    }
+    point_ = again.point;
+    Record record = again.history.back();
+    record.stage = int(plans_.size()) - 1;
+    record.n_convex = fit_.convexity.record(problem_.setup.groups, point_.y);
+    fit_.history.push_back(record);
+    report(record);
   }
 
   Record make_record(std::size_t stage, const StepReport& step, double penalty) {
@@ -128,7 +158,8 @@ class Loop {
   const std::vector<StagePlan>& plans_;
   const Options& options_;
   const Observer& observer_;
-  ConvexStep* warm_;
+  Aids aids_;
+  std::unique_ptr<XStep> other_step_;
   Fit& fit_;
   Point& point_;
   Vector previous_;
@@ -144,12 +175,16 @@ bool opens_by_any_route(const Model& model, const Options& options) {
 }
 
 Fit run_stages(DataTerm& data, std::vector<StagePlan> plans, const Options& options,
-               const Observer& observer, Point start, ConvexStep* warm) {
+               const Observer& observer, Point start, Aids aids) {
+  std::optional<Exchange> own;
+  if (!aids.exchange && plans.back().exchange) aids.exchange = &own.emplace(data.problem);
   Fit fit{std::move(start), {}, StopReason::max_iter, ConvexityMap(plans.back().last_law())};
   fit.history.reserve(std::min(options.max_iter, 1000));
   const bool refits = data.wants_refit() && !plans.back().law.convex() && options.tol > 0;
-  if (refits) plans.push_back({plans.back().law, std::nullopt, false, std::nullopt, false, true});
-  fit.stop_reason = Loop(data, plans, options, observer, warm, fit).run();
+  if (refits)
+    plans.push_back({plans.back().law, std::nullopt, false, std::nullopt, false, false, true});
+  fit.stop_reason = Loop(data, plans, options, observer, aids, fit).run();
+  if (!aids.probe || (fit.step && fit.step->off_route())) fit.step.reset();
   if (refits) Objective{data.problem}(plans.back().law, fit.point, fit.point.theta);
   data.restore();
   return fit;

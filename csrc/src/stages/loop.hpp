@@ -7,6 +7,7 @@
 #include "pyias/solver.hpp"
 #include "stages/convexity_map.hpp"
 #include "stages/plan.hpp"
+#include "support/exchange.hpp"
 
 namespace pyias::detail {
 
@@ -16,6 +17,17 @@ struct Fit {
   std::vector<Record> history;
   StopReason stop_reason = StopReason::max_iter;
   ConvexityMap convexity;
+  /// Given a probe: the step of the last stage, if it has a route that followed it.
+  std::unique_ptr<ConvexStep> step{};
+};
+
+/// What a run may borrow from those before it on the same problem. Each may be null.
+struct Aids {
+  /// If the run opens by any route: the step that came to its start, to carry on with.
+  ConvexStep* warm = nullptr;
+  Exchange* exchange = nullptr;
+  /// As in Goal.
+  const Vector* probe = nullptr;
 };
 
 /// Who watches a run: as in Run.
@@ -28,8 +40,7 @@ struct Observer {
 bool opens_by_any_route(const Model& model, const Options& options);
 
 /// The IAS iteration: runs the stages from `start`, with the options' x step, tol and max_iter.
-/// If it opens by any route, `warm` may be the step that came to `start`, to carry on with.
 Fit run_stages(DataTerm& data, std::vector<StagePlan> plans, const Options& options,
-               const Observer& observer, Point start, ConvexStep* warm = nullptr);
+               const Observer& observer, Point start, Aids aids = {});
 
 }  // namespace pyias::detail

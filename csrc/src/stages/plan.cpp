@@ -19,8 +19,20 @@ std::vector<StagePlan> plan_stages(const Model& model, const Setup& setup) {
     if (stage.anneal && (plans.empty() || stage.local)) {
       reject("a stage that anneals must follow another, and cannot have a local model");
     }
+    if (stage.exchange && (plans.empty() || stage.local || stage.model.r >= 1 || stage.iterations ||
+                           &stage != &model.back())) {
+      reject("exchange needs a second model with r < 1, in a last stage that runs to convergence");
+    }
     plans.push_back({make_law(stage.model, setup, name), std::nullopt, stage.project,
-                     stage.iterations, stage.anneal});
+                     stage.iterations, stage.anneal, stage.exchange});
+    if (stage.variational) {
+      if (!setup.patches) reject("the Variational model needs sparsity=Patches");
+      if (hybrid || stage.iterations.value_or(0) < 1) {
+        reject("a variational stage must be the only one, and have at least one iteration");
+      }
+      plans.back().variational = true;
+      plans.back().strength = stage.model.strength;
+    }
     if (stage.local) {
       plans.back().local = make_law(*stage.local, setup, "the second model");
       if (stage.local->r >= 1) reject("a local model has r = ", stage.local->r, "; it needs r < 1");

@@ -16,9 +16,12 @@ struct StagePlan {
   /// As in Stage.
   bool project;
   std::optional<int> iterations;
-  bool anneal;
+  bool anneal, exchange;
   /// Whether θ is held instead: so wide on the support that it pulls no more, and else as it is.
   bool refit = false;
+  /// Whether θ follows the variational rule instead, with this factor on its penalty.
+  bool variational = false;
+  double strength = 1;
 
   /// The law that the stage ends up with.
   const Law& last_law() const { return local ? *local : law; }

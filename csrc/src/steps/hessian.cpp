@@ -42,6 +42,7 @@ void Hessian::prepare() {
     jacobi_[j] = norms[j] + shift[j];
   }
   if (factor_) {
+    if (axis.empty()) return factor_->factorize(weights.data(), jacobi_.data());
     for (std::size_t i = 0; i < y_.size(); ++i) y_[i] = prior_diagonal(i);
     return factor_->factorize(y_.data(), jacobi_.data());
   }
@@ -123,9 +124,12 @@ double Hessian::apply(const Vector& v, Vector& out) {
   const std::size_t n = setup_.n;
   problem_.normal(v, image_, out);
   if (factor_) {
-    setup_.transform->apply(v.data(), y_.data());
-    apply_prior(y_);
-    setup_.transform->apply_transpose(y_.data(), pulled_.data());
+    if (!axis.empty() ||
+        !setup_.transform->apply_normal(1, weights.data(), v.data(), pulled_.data())) {
+      setup_.transform->apply(v.data(), y_.data());
+      apply_prior(y_);
+      setup_.transform->apply_transpose(y_.data(), pulled_.data());
+    }
     combine(n, 1, out.data(), 1, pulled_.data(), out.data());
   } else if (!axis.empty()) {
     subtract_coupling(v, out);

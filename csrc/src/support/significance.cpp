@@ -17,11 +17,22 @@ std::vector<std::uint8_t> significant(const Problem& problem, const Point& point
   for (std::size_t g = 0; g < point.theta.size() && bar < 1; ++g) {
     if (1e-5 * y[g] * y[g] > bar * point.theta[g]) bar = 1e-5 * y[g] * y[g] / point.theta[g];
   }
-  bar = std::min(bar, 1.0);
+  // Each of many neighbours has only its share of the penalty on an edge, and a greedy law less.
+  bar = std::min(bar, 1.0) * std::pow(setup.transform->edge_share().value_or(1), 2);
   setup.groups.for_each([&](std::size_t g, auto members) {
     for (std::size_t i : members) flags[i] = y[g] * y[g] > bar * point.theta[g];
   });
   return flags;
+}
+
+std::vector<std::size_t> flagged_groups(const Groups& groups,
+                                        const std::vector<std::uint8_t>& flags) {
+  std::vector<std::size_t> found;
+  for (std::size_t g = 0; g < groups.count(); ++g) {
+    if (groups.visit(g, [&](std::size_t, auto members) { return flags[*members.begin()]; }))
+      found.push_back(g);
+  }
+  return found;
 }
 
 }  // namespace pyias::detail

@@ -11,4 +11,8 @@ namespace pyias::detail {
 /// penalty with |η| < 0.001, the smaller width of its rounded tip.
 std::vector<std::uint8_t> significant(const Problem& problem, const Point& point, double eta = 1);
 
+/// The groups that have these flags.
+std::vector<std::size_t> flagged_groups(const Groups& groups,
+                                        const std::vector<std::uint8_t>& flags);
+
 }  // namespace pyias::detail

@@ -1,0 +1,139 @@
+#include "support/exchange.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "support/message_passing.hpp"
+#include "support/significance.hpp"
+
+namespace pyias::detail {
+namespace {
+
+using std::size_t;
+
+/// A run may cost what a hard greedy fit does, and a few milliseconds however small the problem.
+constexpr double kBudgetProducts = 500, kLeastBudget = 2e7;
+/// The work of a move goes with the cube of a group's size.
+constexpr double kLargestGroup = 16;
+/// With fewer data than this, the evidence cannot tell noise from signal.
+constexpr size_t kFewestData = 12;
+
+Support support_of(const Problem& problem, const Point& point) {
+  return flagged_groups(problem.setup.groups, significant(problem, point));
+}
+
+}  // namespace
+
+Exchange::Exchange(Problem& problem)
+    : problem_(problem), budget_(kBudgetProducts * Atoms::product_cost(problem) + kLeastBudget) {
+  const Setup& setup = problem.setup;
+  // The evidence is that of Gaussian noise, and needs zero to be a value of each coefficient.
+  const bool zero_allowed =
+      !setup.transform->selects() || (setup.box.low.max() <= 0 && setup.box.high.min() >= 0);
+  applies_ = !setup.level_is_exact && zero_allowed && setup.groups.sizes().max() <= kLargestGroup &&
+             Atoms::suit(setup) && setup.observed >= kFewestData + setup.n - setup.coefficients &&
+             Atoms::setup_cost(problem) < budget_ / 2;
+}
+
+void Exchange::prepare() {
+  if (atoms_) return;
+  atoms_.emplace(problem_);
+  descent_.emplace(*atoms_, budget_);
+  applies_ = atoms_->energy() > 0 && atoms_->data() >= double(kFewestData);
+}
+
+bool Exchange::coherent(const Support& sample) {
+  constexpr size_t kChecked = 4;
+  const size_t count = std::min(kChecked, sample.size());
+  for (size_t k = 0; k < count; ++k) {
+    const Vector cosines = coherence(*atoms_, sample[k * sample.size() / count]);
+    if (*std::max_element(cosines.begin(), cosines.end()) > kCoherent) return true;
+  }
+  return false;
+}
+
+bool Exchange::convincing(const Candidate& candidate) const {
+  // A support that fits by chance has nearly all of its members just above the bar.
+  const double bar = std::sqrt(2 * std::log(double(atoms_->groups()) + 2)) +
+                     std::sqrt(double(atoms_->depth())) - 1;
+  const auto clear = std::count_if(candidate.sizes.begin(), candidate.sizes.end(),
+                                   [&](double size) { return size > 3 * bar; });
+  return 2 * size_t(clear) > candidate.sizes.size();
+}
+
+Candidate Exchange::descend(Candidate start) {
+  Candidate end = descent_->run(std::move(start));
+  if (end.cost < best_cost_ && convincing(end)) best_cost_ = end.cost, best_noise_ = end.noise;
+  return end;
+}
+
+const Candidate& Exchange::fresh() {
+  if (fresh_) return *fresh_;
+  // The strongest group is sure to be seen by the data.
+  const Vector& pull = atoms_->pull();
+  const auto strongest = std::max_element(
+      pull.begin(), pull.end(), [](double a, double b) { return std::abs(a) < std::abs(b); });
+  const size_t n = atoms_->groups();
+  if (coherent({size_t(strongest - pull.begin()) / atoms_->depth(), n / 4, n / 2, 3 * n / 4})) {
+    return fresh_.emplace(descend(descent_->judge({})));
+  }
+  const Support likely = likely_support(*atoms_);
+  if (!descent_->affords(likely.size())) return fresh_.emplace();
+  Candidate start = descent_->judge(likely);
+  return fresh_.emplace(descend(std::move(start)));
+}
+
+void Exchange::move_to(const Candidate& candidate, Point& point) const {
+  point.x = atoms_->unknowns(candidate.z);
+  problem_.setup.box.clip(point.x);
+  problem_.refresh(point);
+}
+
+bool Exchange::restart(Point& point) {
+  if (applies_) prepare();
+  if (!applies_ || !convincing(fresh())) return false;
+  move_to(fresh(), point);
+  return true;
+}
+
+bool Exchange::prefers(const Point& point, const Point& other) const {
+  // Bounds can keep a fit far from the best on its support, which is what the evidence is for.
+  const auto cost = [&](const Point& fit) {
+    const Support support = support_of(problem_, fit);
+    if (!descent_->affords(support.size())) return kInfinity;
+    const Candidate judged = descent_->judge(support);
+    if (!problem_.setup.box.present) return judged.cost;
+    const double left = atoms_->data() - double(support.size() * atoms_->depth());
+    const double square = problem_.misfit(fit.ax) / problem_.gain() / left;
+    return judged.cost +
+           left * std::max(0.0, std::log(square / std::pow(judged.noise * atoms_->level(), 2)));
+  };
+  return cost(point) < cost(other);
+}
+
+std::optional<double> Exchange::noise(bool crowded) {
+  if (applies_ && crowded) prepare();
+  if (applies_ && crowded) fresh();
+  if (best_cost_ == kInfinity) return std::nullopt;
+  return best_noise_ * atoms_->level();
+}
+
+bool Exchange::improve(Point& point) {
+  if (applies_) prepare();
+  if (!applies_) return false;
+  const Support support = support_of(problem_, point);
+  // Among incoherent columns a greedy fit that uses little of the data has nothing to trade.
+  constexpr double kEasyShare = 0.2;
+  const bool easy = double(support.size() * atoms_->depth()) < kEasyShare * atoms_->data();
+  const bool trades = coherent(support);
+  const bool affordable = descent_->affords(support.size(), trades);
+  if (easy && !(trades && affordable)) return false;
+
+  Candidate best = affordable ? descend(descent_->judge(support)) : Candidate();
+  if (!convincing(best) && (affordable || !trades) && fresh().cost < best.cost) best = fresh();
+  if (best.cost == kInfinity || best.support == support) return false;
+  move_to(best, point);
+  return true;
+}
+
+}  // namespace pyias::detail
