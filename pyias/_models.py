@@ -174,7 +174,7 @@ class Lp(GeneralizedGamma):
         return [f"{self._p:.4g}", *super()._arguments()[1:]]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class _Hybrid:
     first: GeneralizedGamma = field(default_factory=Gamma)
     second: GeneralizedGamma = field(default_factory=InverseGamma)
@@ -184,6 +184,10 @@ class _Hybrid:
             if not isinstance(model := getattr(self, name), GeneralizedGamma):
                 raise TypeError(f"{name} must be a hypermodel such as Gamma(), not {model!r}")
         self._stages()
+
+    def __repr__(self) -> str:
+        shown = {name: value for name, value in vars(self).items() if value or name != "exchange"}
+        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in shown.items())})"
 
     def _stages(self) -> list[_core.Stage]:
         raise NotImplementedError
@@ -196,7 +200,7 @@ class _Hybrid:
         return replace(self, first=first, second=second)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class LocalHybrid(_Hybrid):
     """Each coefficient moves from `first` to `second` once it is in second's convexity region.
 
@@ -214,7 +218,7 @@ def _ending_in(stages: list[_core.Stage], exchange: bool) -> list[_core.Stage]:
     return stages
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class GlobalHybrid(_Hybrid):
     """`first` for `switch_at` iterations, or until it has ``"converged"``; then `second`.
 
@@ -233,7 +237,7 @@ class GlobalHybrid(_Hybrid):
         return _ending_in(_core.global_hybrid(*self._pair(), switch_at), self.exchange)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class AnnealedHybrid(_Hybrid):
     """`first` until it has converged; then `second`, with a wide scale that shrinks to its own.
 

@@ -202,9 +202,9 @@ class _MeshIncrements(_Unstructured):
 class Patches(_Sparsity):
     """The cosine transform of every small patch is sparse: for textured and smooth images.
 
-    `shape` is that of x: 1 to 3 axes, and perhaps a last one of 2 or 3 colours. Patches are 4 points
-    a side, or 3 in a volume, so there are 15 or 26 coefficients for each unknown. The automatic
-    model is `Variational`.
+    `shape` is that of x: 1 to 3 axes, and perhaps a last one of 2 or 3 colours. A patch is 4
+    points a side, or 3 in a volume, so there are 15 or 26 coefficients for each unknown. The
+    automatic model is `Variational`.
     """
 
     shape: int | Sequence[int]

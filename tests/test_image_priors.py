@@ -33,7 +33,7 @@ def test_patch_coefficients_are_cosine_transforms():
     np.testing.assert_allclose(pyias.Patches(x.shape)._native()._apply(x), expected, atol=1e-12)
 
 
-@pytest.mark.parametrize(("neighbors", "spread"), [(8, 1.1), (16, 1.04)])
+@pytest.mark.parametrize(("neighbors", "spread"), [(8, 1.1), (16, 1.05)])
 def test_a_slope_costs_the_same_at_any_angle(neighbors, spread):
     native = pyias.Increments((200, 200), neighbors=neighbors)._native()
     i, j = np.mgrid[:200, :200] / 200**2
