@@ -30,7 +30,7 @@ class Chain {
 std::unique_ptr<Chain> spike_slab_chain(const Atoms& atoms, Support start, bool samples_noise,
                                         std::uint64_t seed);
 
-/// Blocked Gibbs sampling with a Cauchy factor on each increment, at the problem's level.
+/// Blocked Gibbs sampling with a heavy-tailed factor on each increment, at the problem's level.
 std::unique_ptr<Chain> edge_chain(const Problem& problem, const Point& start, std::uint64_t seed);
 
 }  // namespace pyias::detail

@@ -1,6 +1,8 @@
-// Each group of increments has the factor (τ² + ‖y‖²)^(−a), with a = 1 for a single increment on a
-// square grid. That is an inverse gamma law on θ, so θ given x is drawn directly, and x given θ by
-// a solve with perturbed data (Papandreou and Yuille, 2010).
+// Each group of increments has the factor (τ² + ‖y‖²)^(−a), where the powers add up to 1 for each
+// unknown, as with Cauchy increments along a line. Twice that, a Cauchy factor on each increment of
+// a square grid, straightens the edges: intervals there cover two thirds. It is an inverse gamma
+// law on θ, so θ given x is drawn directly, and x given θ by a solve with perturbed data
+// (Papandreou and Yuille, 2010).
 //
 // τ is fixed. Sampled on a grid, it drifts up tenfold and the edges go.
 #include <algorithm>
@@ -43,8 +45,7 @@ class Edges final : public Chain {
     const double range = std::max(*high - *low, pixel > 0 ? 1 / std::sqrt(pixel) : 1);
     flat_.assign_scaled(kFlat * range * setup_.transform->edge_share().value_or(1),
                         setup_.group_units);
-    // Each unknown has as much prior as on a square grid, however many neighbours it has.
-    power_ = std::min(1.0, 2 * double(setup_.n) / double(setup_.coefficients));
+    power_ = std::min(1.0, double(setup_.n) / double(setup_.coefficients));
 
     if (!setup_.transform->fixed().empty()) hessian_.shift.resize(setup_.n);
     for (size_t j : setup_.transform->fixed()) hessian_.shift[j] = kInfinity;

@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "kernels/odds.hpp"
 #include "kernels/vector.hpp"
 #include "posterior/chain.hpp"
 #include "support/moves.hpp"
@@ -47,8 +48,9 @@ class SpikeSlab final : public Chain {
 
   double cost() const override {
     const double k = double(tableau_.support.size() * atoms_.depth());
-    return double(atoms_.size()) *
-               (12 * double(atoms_.depth() * (kLeastMoves / 2 + start_size_)) + 0.1 * k * k) +
+    return double(atoms_.size()) * ((atoms_.depth() == 1 ? 4 : 12 * double(atoms_.depth())) *
+                                        double(kLeastMoves / 2 + start_size_) +
+                                    0.2 * k * k + k * double(start_size_ * atoms_.depth()) / 2) +
            5000;
   }
 
@@ -59,67 +61,67 @@ class SpikeSlab final : public Chain {
   }
 
  private:
-  /// What may join a support, with running sums of the weights. The first entry is for nothing.
+  /// The odds of each group to join a support, their sum, and the odds that none does.
   struct Choices {
-    std::vector<size_t> groups;
-    std::vector<double> sums;
+    Vector odds;
+    double total = 0, none = 0;
     bool known = false;
   };
 
   /// `aside` is a member's place, if one has been set aside.
   void weigh(std::optional<size_t> aside, double square, Choices& choices) {
-    without_.leave_out(aside ? std::vector<size_t>{*aside} : std::vector<size_t>{});
-    const double left = double(tableau_.support.size() - aside.has_value());
-    const double prior = std::pow((left + 1) / (left + 2), 2) / (double(atoms_.groups()) - left);
-    choices.groups.assign(1, 0);
-    exponents_.assign(1, 0);
-    choices.sums.assign(1, 1);
-    double top = 0;
-    const auto offer = [&](size_t g, Gain gain, double pull) {
-      const double exponent = gain.fall / (2 * square);
-      // The root of the growth is at most e^13 for each column.
-      if (exponent < top - kNegligible - 13 * double(atoms_.depth())) return;
-      double factor = prior / std::sqrt(gain.growth);
-      // A bound leaves half the slab, and the part of the coefficient's posterior on its side.
-      if (const double sign = atoms_.sign(g)) {
-        factor *= std::erfc(-std::copysign(std::sqrt(exponent), sign * pull));
-        if (factor == 0) return;
-      }
-      top = std::max(top, exponent);
-      choices.groups.push_back(g);
-      exponents_.push_back(exponent);
-      choices.sums.push_back(factor);
-    };
+    const size_t n = atoms_.groups();
+    places_.assign(aside.has_value(), aside.value_or(0));
+    without_.leave_out(places_);
+    without_.gains(fall_, shrink_);
     if (aside) {
-      const Gain own{without_.misfit - tableau_.misfit,
-                     std::exp(tableau_.volume - without_.volume)};
-      const size_t g = tableau_.support[*aside];
-      offer(g, own, tableau_.pull[g * atoms_.depth()]);
+      fall_[tableau_.support[*aside]] = without_.misfit - tableau_.misfit;
+      shrink_[tableau_.support[*aside]] = std::exp(without_.volume - tableau_.volume);
     }
-    without_.for_additions(offer);
+    const double rate = 1 / (2 * square);
+    for (size_t g = 0; g < n && atoms_.has_signs(); ++g) {
+      if (atoms_.sign(g) == 0) continue;
+      // A bound leaves half the slab, and the part of the coefficient's posterior on its side.
+      const double pull = tableau_.member[g] ? tableau_.pull[g] : without_.pull(g);
+      const double side =
+          std::erfc(-std::copysign(std::sqrt(rate * fall_[g]), atoms_.sign(g) * pull));
+      fall_[g] += std::log(side) / rate;
+    }
 
-    double total = 0;
-    for (size_t k = 0; k < exponents_.size(); ++k) {
-      choices.sums[k] = total += choices.sums[k] * std::exp(exponents_[k] - top);
-    }
+    const double top = std::max(0.0, odds_kernels().largest(n, fall_.data()));
+    // The root of the growth is at most e^13 for each column.
+    const double reach = kNegligible + 13 * double(atoms_.depth());
+    choices.odds.resize(n);
+    choices.total =
+        odds_kernels().odds(n, fall_.data(), shrink_.data(), rate, top, reach, choices.odds.data());
+    const double left = double(tableau_.support.size() - aside.has_value());
+    choices.none =
+        std::exp(-rate * top) * (double(n) - left) * std::pow((left + 2) / (left + 1), 2);
     choices.known = true;
+  }
+
+  std::optional<size_t> choose(const Choices& choices) {
+    double rest = random_.uniform() * (choices.total + choices.none) - choices.none;
+    for (size_t g = 0; g < choices.odds.size() && rest > 0; ++g) {
+      if ((rest -= choices.odds[g]) <= 0) return g;
+    }
+    return std::nullopt;
   }
 
   void move(double square) {
     const size_t members = tableau_.support.size();
-    std::optional<size_t> aside;
+    std::optional<size_t> aside, leaving;
     if (random_.sign() > 0) {
       if (members == 0) return;
       aside = size_t(random_.bits() % members);
+      leaving = tableau_.support[*aside];
     }
     Choices& choices = aside ? others_ : births_;
     if (aside || !choices.known) weigh(aside, square, choices);
-    const double drawn = random_.uniform() * choices.sums.back();
-    const auto k = size_t(std::lower_bound(choices.sums.begin(), choices.sums.end() - 1, drawn) -
-                          choices.sums.begin());
-    if (aside ? k > 0 && choices.groups[k] == tableau_.support[*aside] : k == 0) return;
+    const std::optional<size_t> joining = choose(choices);
+    if (joining == leaving) return;
     if (aside) tableau_.drop(*aside);
-    if (k > 0) tableau_.add(choices.groups[k]);
+    if (joining) tableau_.add(*joining);
     births_.known = false;
   }
 
@@ -152,7 +154,8 @@ class SpikeSlab final : public Chain {
   Tableau tableau_;
   Without without_;
   Vector z_;
-  std::vector<double> exponents_;
+  Vector fall_, shrink_;
+  std::vector<size_t> places_;
   /// With no member aside, they hold until the support changes.
   Choices births_, others_;
   double widest_, slab_, noise_square_ = 1;

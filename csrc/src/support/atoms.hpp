@@ -42,6 +42,7 @@ class Atoms {
   const Vector& blocks() const { return blocks_; }
   /// +1 or −1 where a bound of zero allows a single coefficient only that sign, else 0.
   double sign(std::size_t group) const { return signs_.empty() ? 0 : signs_[group]; }
+  bool has_signs() const { return !signs_.empty(); }
 
   /// Rough nanoseconds of a row of G, among many.
   double row_cost() const { return std::min(product_cost_, batched_cost()) + 2 * double(size()); }

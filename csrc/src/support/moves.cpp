@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "kernels/matrix.hpp"
+#include "kernels/odds.hpp"
 #include "kernels/vector.hpp"
 
 namespace pyias::detail {
@@ -33,6 +34,28 @@ void Without::leave_out(const std::vector<size_t>& places) {
     misfit += means_[r] * means_[r];
     volume += std::log(tableau_.lambda * variance);
   }
+}
+
+void Without::gains(Vector& fall, Vector& shrink) {
+  const Atoms& atoms = tableau_.atoms;
+  fall.resize(atoms.groups()), shrink.resize(atoms.groups());
+  if (atoms.depth() == 1 && means_.size() <= 1) {
+    const Outsiders columns{atoms.blocks().data(),          tableau_.explained.data(),
+                            tableau_.pull.data(),           means_.empty() ? nullptr : rows_.data(),
+                            means_.empty() ? 0 : means_[0], tableau_.lambda};
+    odds_kernels().gains(atoms.groups(), columns, fall.data(), shrink.data());
+  } else {
+    for_additions(
+        [&](size_t g, Gain gain, double) { fall[g] = gain.fall, shrink[g] = 1 / gain.growth; });
+  }
+  for (size_t g : tableau_.support) fall[g] = shrink[g] = 0;
+}
+
+double Without::pull(size_t column) const {
+  double total = tableau_.pull[column];
+  for (size_t r = 0; r < means_.size(); ++r)
+    total += rows_[r * tableau_.atoms.size() + column] * means_[r];
+  return total;
 }
 
 void Without::gather(const Support& groups, Vector& matrix, Vector& pull) const {

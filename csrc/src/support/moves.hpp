@@ -54,6 +54,11 @@ class Without {
   template <class Visit>
   void for_additions(const Visit& visit);
 
+  /// The same for all groups at once, with 1 / growth in `shrink`. Members get zeros.
+  void gains(Vector& fall, Vector& shrink);
+  /// The pull on a column outside the whole support.
+  double pull(std::size_t column) const;
+
   /// M, row-major, and the pull on the columns of `groups`, which are outside the whole support.
   void gather(const Support& groups, Vector& matrix, Vector& pull) const;
 
