@@ -25,6 +25,7 @@ PACKAGES = [
     "scikit-image",
     "skglm",
     "celer",
+    "abess",
     "pylops",
     "pyproximal",
     "numba",
