@@ -30,6 +30,7 @@ CREDITS = {
     "pictures": "scikit-image's sample photographs, whose docstrings credit each",
     "tooth": "TomoPy's demonstration scan (UChicago Argonne, BSD-style licence)",
     "mri": "Mark Chiew's SENSE tutorial, with coil maps by SigPy's ESPIRiT",
+    "eit": "the Kuopio Tomography Challenge 2023, by way of CUQI-DTU/KTC2023-CUQI9 (Apache-2.0)",
     "confocal": "Zhang, Zhu, Nichols, Wang, Zhang, Smith and Howard, the FMD set "
     "(arXiv:1812.10366)",
     "widefield": "the W2S set (EPFL)",

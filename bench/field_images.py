@@ -14,7 +14,7 @@ from .cases import Array, Case
 from .report import Report
 
 
-def blurred(truth: Array) -> Case:
+def blurred(truth: Array, seed: int = 0) -> Case:
     """A picture from 0 to 1, behind a Gaussian blur of 1.5 pixels, with noise of 0.01."""
     bell = np.exp(-0.5 * (np.arange(-6, 7) / 1.5) ** 2)
     bell /= bell.sum()
@@ -23,9 +23,20 @@ def blurred(truth: Array) -> Case:
     def blur(x: Array) -> Array:
         return ndimage.gaussian_filter(x.reshape(truth.shape), 1.5, radius=6).ravel()
 
-    data = np.random.default_rng(0).normal(operator() @ truth, 0.01)
+    data = np.random.default_rng(seed).normal(operator() @ truth, 0.01)
     score = partial(scores.decibels, truth=truth, peak=1)
     return Case("pictures", operator, (blur, blur), data, 0.01, truth.shape, score, "PSNR", "free")
+
+
+def _denoising(name: str, noisy: Array, clean: Array, level: float, peak: float) -> Case:
+    score = partial(scores.decibels, truth=clean, peak=peak)
+    operator, products = partial(sp.identity, noisy.size), (np.copy, np.copy)
+    return Case(name, operator, products, noisy.ravel(), level, noisy.shape, score, "PSNR", "free")
+
+
+def noisy(truth: Array, seed: int) -> Case:
+    """A picture from 0 to 1, with noise of 0.08."""
+    return _denoising("pictures", np.random.default_rng(seed).normal(truth, 0.08), truth, 0.08, 1)
 
 
 def pictures(report: Report) -> list[Case]:
@@ -93,11 +104,7 @@ def mri(report: Report) -> list[Case]:
 def fluorescence(name: str, report: Report) -> list[Case]:
     """Single frames, against the mean of many."""
     frames = report.measured(name)
-
-    def case(noisy: Array, clean: Array) -> Case:
-        score = partial(scores.decibels, truth=clean, peak=255)
-        operator, level = partial(sp.identity, noisy.size), scores.noise_level(noisy)
-        products, data = (np.copy, np.copy), noisy.ravel()
-        return Case(name, operator, products, data, level, noisy.shape, score, "PSNR", "free")
-
-    return list(map(case, frames["noisy"].astype(float), frames["clean"].astype(float)))
+    pairs = zip(frames["noisy"].astype(float), frames["clean"].astype(float), strict=True)
+    return [
+        _denoising(name, frame, clean, scores.noise_level(frame), 255) for frame, clean in pairs
+    ]
