@@ -18,12 +18,17 @@ from bench import (
     field_images,
     field_signals,
     generator,
+    intervals,
     kinds,
     mri_peers,
     numpy_ias,
+    priors,
     proximal,
     scores,
     search,
+    support_peers,
+    supports,
+    tank,
     theta,
     tuned,
     varied,
@@ -196,3 +201,66 @@ def test_the_coil_operator_and_its_peers(peer):
 def test_the_default_beats_tuned_gamma_on_spikes():
     outcome = kinds.compare(generator.draw(generator.spikes, 0, (20, 20)))
     assert outcome.ratio < 1 and not outcome.at_end
+
+
+@pytest.mark.parametrize("name", supports.FAMILIES)
+def test_a_refit_on_the_true_support_is_exact(name):
+    family = supports.FAMILIES[name]
+    problem = family.make(0)
+    debris = 1e-9 * abs(problem.truth).max()
+    outcome = supports.by_peer(lambda _: [lambda: problem.truth + debris], problem, family)
+    assert not outcome.missed and outcome.error < 0.1
+    assert not np.array_equal(problem.truth != 0, family.make(1).truth != 0)
+
+
+@pytest.mark.parametrize("group", [1, 3])
+@pytest.mark.parametrize("peer", ["ard", "abess"])
+def test_the_peers_find_an_easy_support(peer, group):
+    if peer == "abess":
+        pytest.importorskip("abess")
+    random, truth = np.random.default_rng(0), np.repeat(np.arange(30) % 11 == 4, 3) * 1.0
+    A = random.normal(size=(60, 90)) * random.uniform(0.5, 2, 90)
+    problem = pyias.problems.Problem(A, random.normal(A @ truth, 0.05), 0.05, truth)
+    family = supports.Family(lambda _: problem, group)
+    assert not supports.by_peer(getattr(support_peers, peer), problem, family).missed
+
+
+def test_the_rows_of_supports_count_the_seeds(tmp_path):
+    report = Report(tmp_path, None, quick=True)
+    rows = supports.rows_of(report, "4 dipoles", range(2), {"ARD": support_peers.ard})
+    assert [(row["solver"], row["exact supports"]) for row in rows] == [
+        ("pyias", "2"),
+        ("ARD", "2"),
+    ]
+
+
+def test_what_counts_as_near_a_change():
+    step, dot = np.repeat([0.0, 1.0], 10), np.pad([[1.0]], 2)
+    assert np.flatnonzero(intervals.near_changes(step, 2)).tolist() == [8, 9, 10, 11]
+    assert np.flatnonzero(intervals.near_changes(dot, 1)).tolist() == [7, 11, 12, 13, 17]
+
+
+@pytest.mark.filterwarnings("ignore::pyias.ConvergenceWarning")
+def test_the_posterior_covers_more_jumps_than_its_conditional_form():
+    sampled, conditional = intervals.rows_of([cases.random_steps(1)], 5, 100)
+    assert sampled["% at changes"] > conditional["% at changes"]
+
+
+@pytest.mark.filterwarnings("ignore::pyias.ConvergenceWarning", "ignore::pyias.FitWarning")
+def test_priors_are_compared_and_measured_rows_skipped(tmp_path, capsys):
+    wave = 0.5 + 0.3 * np.sin(np.add.outer(np.arange(32), np.arange(32)) / 2)
+    row = priors.compared("wave", [field_images.noisy(wave, 0)], priors.PATCHES)
+    assert row["_`Patches`"] > row["_`Increments`"]
+    report = Report(tmp_path, None, quick=True)
+    with report.section("priors"):
+        priors.patches_table(report)
+    assert capsys.readouterr().out.count("Skipped") == 3
+
+
+def test_the_tank_has_the_energy_of_a_plane_and_a_score_of_one():
+    points = np.array([[0, 0], [2, 0], [2, 1], [0, 1.0]])
+    slopes = tank.gradients(points, np.array([[0, 1, 2], [0, 3, 2]]), 4)
+    assert [np.sum((each @ points @ [3, 4]) ** 2) for each in slopes] == pytest.approx([18, 32])
+    labels = np.pad([[1, 1, 2]], 5)
+    assert tank.similarity(labels, labels) == pytest.approx(1)
+    assert tank.similarity(0 * labels, labels) < 0.5
