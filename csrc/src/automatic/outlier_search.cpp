@@ -31,7 +31,7 @@ Mixture mixture_of(const Observation& observation, const Vector& sizes, double l
 
 /// Both parts of a complex datum go together.
 Vector inliers(const Observation& observation, const Vector& sizes, double limit) {
-  const size_t channels = observation.grid.channels;
+  const size_t channels = observation.grid.complex ? 2 : 1;
   Vector factors(sizes.size(), 1.0);
   for (size_t i = 0; i < sizes.size(); ++i) {
     if (sizes[i] > limit) std::fill_n(&factors[i - i % channels], channels, 0.0);

@@ -98,7 +98,7 @@ Observation::Observation(const Setup& setup, Span<const double> given, const Opt
       noise(options.noise),
       smooth(options.background) {
   const bool counts = std::holds_alternative<Poisson>(noise);
-  if (grid.channels > 1 && (counts || std::holds_alternative<PoissonGaussian>(noise))) {
+  if (grid.complex && (counts || std::holds_alternative<PoissonGaussian>(noise))) {
     reject("noise=", name_of(noise), " needs real data and a real x");
   }
   const Field known = known_background();

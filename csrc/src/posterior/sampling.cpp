@@ -43,7 +43,10 @@ class Sampler {
     constexpr double kRound = 2e7;
     planned_ = std::max(planned_, done_ + count * chains.size());
     for (size_t first = 0, end; first < count; first = end) {
-      end = std::min(count, first + 1 + size_t(kRound / (chains[0]->cost() * double(sweeps))));
+      double cost = 0;
+      for (const auto& chain : chains) cost = std::max(cost, chain->cost());
+      dearest = std::max(first > 0 ? dearest : 0, cost);
+      end = std::min(count, first + 1 + size_t(kRound / (cost * double(sweeps))));
       parallel_for(chains.size(), [&](size_t c, int) {
         for (size_t t = first; t < end; ++t) step(c, t);
       });
@@ -86,6 +89,8 @@ class Sampler {
   }
 
   std::vector<std::unique_ptr<Chain>> chains;
+  /// The cost of the dearest sweep of the last run. A chain that is lost has a large support.
+  double dearest = 0;
 
  private:
   Problem& problem_;
@@ -159,7 +164,7 @@ Posterior sample_posterior(Problem& problem, const Point& start,
     sampler.draw(sweeps, found);
     // Some pixels on an edge take thousands of sweeps to change sides.
     if (!atoms || count_unmixed(found, std::max(kAimedAt, chance), kLeastShare * total) == 0) break;
-    if (double(kMoreSweeps * sweeps) * total * sampler.chains[0]->cost() > kMostWork) break;
+    if (double(kMoreSweeps * sweeps) * total * sampler.dearest > kMostWork) break;
   }
 
   const size_t poor =

@@ -48,10 +48,10 @@ class SpikeSlab final : public Chain {
 
   double cost() const override {
     const double k = double(tableau_.support.size() * atoms_.depth());
-    return double(atoms_.size()) * ((atoms_.depth() == 1 ? 4 : 12 * double(atoms_.depth())) *
-                                        double(kLeastMoves / 2 + start_size_) +
-                                    0.2 * k * k + k * double(start_size_ * atoms_.depth()) / 2) +
-           5000;
+    // For each column: weighing it, and its part in a change of the support.
+    const double d = double(atoms_.depth()), each = (d == 1 ? 4 : 12 * d) + 0.3 * k * d;
+    return double(atoms_.size()) * (each * double(kLeastMoves / 2 + start_size_) + 0.2 * k * k) +
+           k * k * (k / 3 + 30) + 5000;
   }
 
   Vector unknowns() override { return atoms_.unknowns(z_, noise(), &random_); }

@@ -5,11 +5,12 @@
 
 #include "pyias/span.hpp"
 #include "runtime/errors.hpp"
+#include "sparsity/colours.hpp"
 
 namespace pyias::detail {
 
 /// How the data lie beside each other: frame after frame, each a row-major grid whose points have
-/// interleaved channels.
+/// interleaved channels: colours, and the parts of a complex number.
 struct DataGrid {
   /// An empty shape is that of a series.
   DataGrid(std::size_t values, std::size_t frames, Span<const std::size_t> given_shape)
@@ -21,7 +22,10 @@ struct DataGrid {
     if (points == 0 || rows % points != 0) {
       reject("the shape of b has ", points, " entries; that must divide its ", rows, " values");
     }
-    channels = rows / points;
+    complex = rows > points;
+    const std::size_t colours = colours_of(shape, 1);
+    if (colours > 1) shape.pop_back();
+    channels = rows / points * colours;
   }
 
   /// Visits the values whose index on `axis` is `line`.
@@ -35,6 +39,7 @@ struct DataGrid {
   }
 
   std::size_t size, channels = 1;
+  bool complex = false;
   std::vector<std::size_t> shape;
 };
 

@@ -3,8 +3,10 @@
 #include <algorithm>
 #include <cmath>
 #include <iomanip>
+#include <numeric>
 
 #include "runtime/errors.hpp"
+#include "runtime/random.hpp"
 #include "solver/patterns.hpp"
 
 namespace pyias::detail {
@@ -18,13 +20,37 @@ void warn(Result& result, Warning::Kind kind, const Parts&... parts) {
 /// Whether chance gives a χ²/dof this far from 1 less than once in 20,000, by Chernoff's bound.
 bool beyond_chance(double ratio, double dof) { return dof * (ratio - 1 - std::log(ratio)) > 20; }
 
+/// The share of b that is signal, judged by how it leans towards the strong directions of A. With
+/// M = A Aᵀ scaled to a mean eigenvalue of 1, bᵀMb / bᵀb is 1 for noise, and the mean square of the
+/// eigenvalues for an x that is spread evenly. Nothing if those are too alike to tell.
+std::optional<double> share_of_signal(const Finished& fit) {
+  Problem& problem = fit.problem;
+  const double m = fit.criterion.count();
+  const Vector &norms = problem.column_norms(), &roots = fit.criterion.roots();
+  const double mean = std::accumulate(norms.begin(), norms.end(), 0.0) / m;
+  Vector signs(roots.size()), image(norms.size());
+  Random random(4);
+  for (std::size_t i = 0; i < signs.size(); ++i)
+    signs[i] = random.sign() * roots[i] / problem.level();
+  problem.adjoint(signs, image);
+  problem.forward(image, signs);
+  const double first = dot(image.size(), image.data(), image.data()) / m;
+  const double second =
+      squared_distance(signs.size(), problem.weights().data(), signs.data(), nullptr) / m;
+  const double spread = second / (first * first) - 1;
+  // The share has the deviation √(2 / (m spread)).
+  if (!(m * spread > 8)) return std::nullopt;
+  const Vector& pull = problem.projected_data();
+  return (dot(pull.size(), pull.data(), pull.data()) / problem.data_energy() / mean - 1) / spread;
+}
+
 /// With fewer data than unknowns, an x that is not sparse enough leaves a fit that predicts little,
 /// and passes the rest off as noise. True if it has warned of that.
 bool check_sparsity(const Finished& fit, const Score& score, Result& result) {
-  // Parts of the data's size. With a stated level, the error is also far above that. Without one,
-  // the fit is also more than a few faint sources.
-  constexpr double kPoorIfStated = 0.4, kFarAbove = 5, kPoor = 0.7, kManySources = 0.1,
-                   kFewData = 30;
+  // Parts of the data's size. Less is poor if a stated level is far below it, or if the fit already
+  // spends a third of the data, where the Lasso's recovery ends.
+  constexpr double kPoorIfFull = 0.4, kFarAbove = 5, kPoor = 0.7, kManySources = 0.1, kFewData = 30,
+                   kFull = 1.0 / 3;
   const Setup& setup = fit.problem.setup;
   const double m = fit.criterion.free_count(), level = fit.choice.level;
   if (m < kFewData || m >= double(setup.n) || setup.level_is_exact) return false;
@@ -42,9 +68,14 @@ bool check_sparsity(const Finished& fit, const Score& score, Result& result) {
   // What is left of the data beside the part with no penalty is known only from a first trial.
   const double size =
       free && !stated ? fit.choice.evidence.back().noise : fit.criterion.data_size();
-  const bool poor =
-      stated ? error > kPoorIfStated * size && error > kFarAbove * level
-             : setup.transform->selects() && error > kPoor * size && score.share > kManySources;
+  const auto faint_sources = [&] {
+    return score.share < kManySources &&
+           (free || share_of_signal(fit).value_or(0) < 1 - std::pow(error / size, 2) / 2);
+  };
+  const bool poor = stated ? error > kPoorIfFull * size && error > kFarAbove * level
+                           : setup.transform->selects() &&
+                                 error > (score.share > kFull ? kPoorIfFull : kPoor) * size &&
+                                 !faint_sources();
   if (!poor) return false;
   warn(result, Warning::Kind::not_sparse, "the fit, with χ²/m = ", chi, ", predicts only ",
        std::lround(std::max(0.0, 100 * (1 - std::pow(error / size, 2)))),

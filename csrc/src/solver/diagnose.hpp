@@ -7,6 +7,7 @@ namespace pyias::detail {
 /// A fit, with all that led to it.
 struct Finished {
   Problem& problem;
+  const Observation& observation;
   const Criterion& criterion;
   const Options& options;
   const Run& run;

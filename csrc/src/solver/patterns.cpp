@@ -7,6 +7,7 @@
 #include <iomanip>
 #include <numeric>
 
+#include "data/autoregression.hpp"
 #include "runtime/errors.hpp"
 
 namespace pyias::detail {
@@ -72,7 +73,7 @@ class Residuals {
   /// An operator that takes all beyond the frame for zero loses light there. True data do too.
   Finding lost_light() const {
     constexpr double kClearLoss = 0.9, kLeastLight = 5;
-    if (setup_.transform->selects() || setup_.whitener || channels_ > 1) return {};
+    if (setup_.transform->selects() || setup_.whitener || fit_.criterion.grid().complex) return {};
     Vector ones(setup_.n, 1.0), response(setup_.m);
     for (size_t j : setup_.unpenalised) ones[j] = 0;
     fit_.problem.forward(ones, response);
@@ -169,33 +170,39 @@ class Residuals {
       if (size > bar) ++wild, square += size * size;
     }
     // They matter once they are a twentieth of the misfit.
-    if (!(20 * square > square_ && deviation_ > 0)) return {};
-    return concat(wild, wild > 1 ? " data look like outliers" : " datum looks like an outlier",
-                  ", up to ", std::lround(largest / deviation_),
-                  " noise deviations from the fit, at flat index ", where / channels_,
-                  ". Pass noise=Outliers(), or mask them",
-                  setup_.noise_level > 0 ? "" : "; if they are signal, state noise_std");
+    if (!(20 * square > square_ && deviation_ > 0))
+      return shape_.size() > 1 ? absorbed_outliers() : Finding();
+    return concat(
+        wild, wild > 1 ? " data look like outliers" : " datum looks like an outlier", ", up to ",
+        std::lround(largest / deviation_), " noise deviations from the fit, at flat index ",
+        where / (fit_.criterion.grid().complex ? 2 : 1), ". Pass noise=Outliers(), or mask them",
+        setup_.noise_level > 0 ? "" : "; if they are signal, state noise_std");
   }
 
-  /// A series may be fitted so closely that no residual is left, because it has wild samples.
+  /// A fit of increments can take in wild samples whole, and leave no residual.
   Finding absorbed_outliers() const {
-    // So far beyond the usual step, on both sides, that a rough signal has none.
+    // So far beyond the usual step, on all sides, that a rough signal has none.
     constexpr double kWild = 15;
-    if (shape_.size() > 1 || setup_.transform->selects() || has<Correlated>()) return {};
+    if (setup_.transform->selects() || has<Correlated>()) return {};
     std::vector<double> steps;
     for (size_t i : sample_) {
       if (i >= channels_) steps.push_back(std::abs(b_[i] - b_[i - channels_]));
     }
     const double bar = kWild * quantile(steps, 0.75);
+    const auto stands_out = [&](size_t i) {
+      for (size_t axis = shape_.size(), step = channels_; axis-- > 0; step *= shape_[axis]) {
+        if (i < step || i + step >= b_.size() || !counted_[i - step] || !counted_[i + step])
+          return false;
+        const double before = b_[i] - b_[i - step], after = b_[i] - b_[i + step];
+        if (before * after <= 0 || std::min(std::abs(before), std::abs(after)) <= bar) return false;
+      }
+      return true;
+    };
     size_t wild = 0;
-    for (size_t i = channels_; i + channels_ < b_.size(); ++i) {
-      if (!counted_[i - channels_] || !counted_[i] || !counted_[i + channels_]) continue;
-      const double before = b_[i] - b_[i - channels_], after = b_[i] - b_[i + channels_];
-      wild += before * after > 0 && std::min(std::abs(before), std::abs(after)) > bar && bar > 0;
-    }
+    for (size_t i = 0; i < b_.size() && bar > 0; ++i) wild += counted_[i] && stands_out(i);
     if (wild == 0) return {};
     return concat(wild,
-                  " data look like outliers, far from both their neighbours. Pass "
+                  " data look like outliers, far from all their neighbours. Pass "
                   "noise=Outliers(), or mask them");
   }
 
@@ -288,6 +295,33 @@ class Residuals {
       if (trial.noise * std::sqrt(left / (1 - trial.share)) < kAsWell * own) return correlated(rho);
     }
     return {};
+  }
+
+  /// Slow noise and a smooth or textured signal are the same thing to the data.
+  Finding lost_signal() const {
+    // Of the data's variance in the noise, and of the noise's in its white part.
+    constexpr double kMuch = 0.2, kLittle = 0.25;
+    const auto* given = std::get_if<Correlated>(&fit_.options.noise);
+    if (!given || !given->coefficients.empty()) return {};
+    const Vector& b = fit_.observation.b;
+    const Vector fitted = fit_.observation.split(fit_.problem, fit_.point).fitted;
+    double mean = 0, weight = 0, noise = 0, whole = 0;
+    const Vector& weights = fit_.observation.weights;
+    for (size_t i = 0; i < b.size(); ++i) mean += weights[i] * b[i], weight += weights[i];
+    Vector residual(b.size());
+    for (size_t i = 0; i < b.size(); ++i) {
+      residual[i] = b[i] - fitted[i];
+      noise += weights[i] * residual[i] * residual[i];
+      whole += weights[i] * std::pow(b[i] - mean / weight, 2);
+    }
+    const Autoregression found =
+        estimate_autoregression(fit_.observation.grid, weights, residual, size_t(given->order));
+    if (noise < kMuch * whole || found.innovation > kLittle * found.variance) return {};
+    return concat(
+        std::lround(100 * std::min(1.0, noise / whole)),
+        "% of the data's variance is taken for slow, correlated noise, which cannot be told "
+        "from a smooth or textured signal. If it belongs in x, leave noise out; if it is noise, "
+        "state its coefficients");
   }
 
  private:
@@ -385,15 +419,11 @@ Finding find_pattern(const Finished& fit, const Score& score) {
   const Residuals residuals(fit, score);
   // A cause comes before those that it also looks like. Those marked need a residual of noise.
   const std::pair<Finding (Residuals::*)() const, bool> tests[] = {
-      {&Residuals::lost_light, false},
-      {&Residuals::rough_rim, false},
-      {&Residuals::clipping, true},
-      {&Residuals::outliers, false},
-      {&Residuals::growing_noise, true},
-      {&Residuals::drift, true},
-      {&Residuals::raised_floor, false},
-      {&Residuals::correlation, true},
-      {&Residuals::absorbed_correlation, false}};
+      {&Residuals::lost_signal, false}, {&Residuals::lost_light, false},
+      {&Residuals::rough_rim, false},   {&Residuals::clipping, true},
+      {&Residuals::outliers, false},    {&Residuals::growing_noise, true},
+      {&Residuals::drift, true},        {&Residuals::raised_floor, false},
+      {&Residuals::correlation, true},  {&Residuals::absorbed_correlation, false}};
   for (const auto& [test, needs_noise] : tests) {
     if (needs_noise && score.share > kCrowdedShare) continue;
     if (Finding found = (residuals.*test)()) return found;

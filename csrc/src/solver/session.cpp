@@ -118,7 +118,7 @@ Result Session::solve() {
   if (choice_.score && scale_is_open(options_) && options_.strength == 1) {
     result.prediction_error = choice_.score->error;
   }
-  diagnose({problem, *choice_.criterion, options_, run_, choice_, fit.point}, result);
+  diagnose({problem, observation_, *choice_.criterion, options_, run_, choice_, fit.point}, result);
   end_ = std::move(fit.point);
   return result;
 }

@@ -7,6 +7,7 @@
 #include "runtime/errors.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/threads.hpp"
+#include "sparsity/colours.hpp"
 #include "sparsity/neighbours.hpp"
 #include "sparsity/row_transform.hpp"
 
@@ -25,8 +26,8 @@ AxisStencil widened(AxisStencil stencil, std::size_t channels) {
 std::vector<double> relative_spacing(const std::vector<std::size_t>& shape,
                                      std::vector<double> spacing) {
   if (spacing.size() > 1 && spacing.size() != shape.size()) {
-    reject("spacing has ", spacing.size(), " values, but needs 1, or ", shape.size(),
-           " (one an axis)");
+    reject("spacing has ", spacing.size(), " values, but shape has ", shape.size(),
+           shape.size() > 1 ? " axes; give one for each, or one for all" : " axis");
   }
   for (double step : spacing) {
     if (!(step > 0 && std::isfinite(step)))
@@ -278,7 +279,15 @@ pyias::Sparsity pyias::increments(const std::vector<std::size_t>& shape, GridBou
       reject("neighbors = ", neighbors, " cannot be combined with ",
              isotropic ? "isotropic: it treats all directions alike already" : "order 2");
     }
-    sparsity.transform = detail::neighbour_transform(shape, boundary, neighbors, steps);
+    const std::size_t colours = detail::colours_of(shape, 2);
+    sparsity.transform = detail::neighbour_transform({shape.begin(), shape.end() - (colours > 1)},
+                                                     boundary, neighbors, steps);
+    if (colours == 1) return sparsity;
+    // The colours share their edges.
+    sparsity.transform = detail::per_channel(sparsity.transform, colours);
+    for (std::size_t i = 0; i < sparsity.transform->coefficients(); ++i) {
+      sparsity.groups.push_back(std::int64_t(i / colours));
+    }
     return sparsity;
   }
   const auto grid = std::make_shared<detail::GridTransform>(shape, boundary, order, steps);

@@ -68,7 +68,7 @@ Sparsity mesh_increments(Span<const double> points, size_t dimension,
 
   SparseRows matrix = reserve_rows(count * order, nodes, count * order * corners);
   std::vector<std::int64_t> labels;
-  std::vector<double> largest(count);
+  std::vector<double> largest;
   std::vector<std::pair<Index, double>> entries;
   for (size_t k = 0; k < count; ++k) {
     const double* corner[4];
@@ -76,18 +76,25 @@ Sparsity mesh_increments(Span<const double> points, size_t dimension,
       corner[c] = &points[size_t(cells[k * corners + c]) * dimension];
     double gradients[3][4];
     const double size = hat_gradients(corner, order, dimension, gradients);
-    if (size == 0) reject("cells[", k, "] is flat, or repeats a point, but must have a size");
+    // Triangulations of a regular grid have flat cells. Their rows are zero.
+    if (size == 0) {
+      for (size_t axis = 0; axis < order; ++axis) matrix.append(entries);
+      labels.resize(labels.size() + order, std::int64_t(k));
+      continue;
+    }
+    largest.push_back(0);
     for (size_t axis = 0; axis < order; ++axis) {
       for (size_t c = 0; c < corners; ++c) {
         entries.emplace_back(cells[k * corners + c], size * gradients[axis][c]);
-        largest[k] = std::max(largest[k], std::abs(entries.back().second));
+        largest.back() = std::max(largest.back(), std::abs(entries.back().second));
       }
       matrix.append(entries);
       labels.push_back(std::int64_t(k));
     }
   }
+  if (largest.empty()) reject("all ", count, " cells are flat, or repeat a point");
   // The cells differ in size on purpose, so all their rows have one unit.
-  const auto median = largest.begin() + std::ptrdiff_t(count / 2);
+  const auto median = largest.begin() + std::ptrdiff_t(largest.size() / 2);
   std::nth_element(largest.begin(), median, largest.end());
   Sparsity sparsity = stored(std::move(matrix), {}, *median);
   sparsity.groups = std::move(labels);

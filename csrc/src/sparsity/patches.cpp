@@ -8,6 +8,7 @@
 #include "pyias/sparsity.hpp"
 #include "runtime/errors.hpp"
 #include "runtime/threads.hpp"
+#include "sparsity/colours.hpp"
 #include "sparsity/iterated_factor.hpp"
 
 namespace pyias::detail {
@@ -17,7 +18,7 @@ using std::size_t;
 
 /// On photographs, patches of 3, 5, 6 and 8 and their mixtures do no better than those of 4. A
 /// volume has those of 3, for the sake of memory. A last axis of up to three holds colours.
-constexpr size_t kSide = 4, kSideInVolume = 3, kMostColours = 3;
+constexpr size_t kSide = 4, kSideInVolume = 3;
 /// The most lines in a patch, and the most of those that meet in a synthesis along one.
 constexpr size_t kMostLines = 16;
 
@@ -74,10 +75,8 @@ PatchTransform::PatchTransform(std::vector<size_t> shape) {
   }
   std::copy_if(shape.begin(), shape.end(), std::back_inserter(shape_),
                [](size_t length) { return length > 1; });
-  if (shape_.size() > 1 && shape_.back() <= kMostColours) {
-    colours_ = shape_.back();
-    shape_.pop_back();
-  }
+  colours_ = colours_of(shape_, 1);
+  if (colours_ > 1) shape_.pop_back();
   if (shape_.empty() || shape_.size() > 3) {
     reject("Patches needs 1 to 3 axes, and perhaps a last one of colours, but shape has ",
            shape_.size(), " with more than one point");
