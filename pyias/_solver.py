@@ -174,9 +174,9 @@ class Solver:
         """Draws of x that allow for not knowing its support, or where its edges lie.
 
         A sparse x, groups and a signal's increments have a spike-and-slab prior, and the noise
-        level is sampled unless it is given. A picture has a heavy-tailed factor on each increment, and
-        its draws are approximate. The `chains` start from `solve`, run in parallel, and warn if
-        they have not mixed; the `model` serves only that start.
+        level is sampled unless it is given. A picture has a heavy-tailed factor on each increment,
+        and its draws are approximate. The `chains` start from `solve`, run in parallel, and warn
+        if they have not mixed; the `model` serves only that start.
         """
         if isinstance(b, Result):
             raise TypeError("posterior takes the data b, not a Result")

@@ -69,7 +69,10 @@ class Learner {
           estimate_camera(std::get<PoissonGaussian>(options_.noise), {{}, {}, {}, {}});
     observation_.apply_to(problem_);
 
-    if (is<Outliers>()) guess_ = find_first_outliers(problem_, observation_, after_fit_);
+    if (is<Outliers>()) {
+      const std::optional<double> noise = find_outliers_as_unknowns(problem_, observation_);
+      guess_ = noise ? *noise : find_first_outliers(problem_, observation_, after_fit_);
+    }
     if (learns_filter()) guess_ = find_filter(problem_, observation_, after_fit_);
     if (is<Outliers>() || learns_filter()) observation_.apply_to(problem_);
   }

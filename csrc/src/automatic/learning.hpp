@@ -17,6 +17,9 @@ Choice learn_and_choose(Problem& problem, Observation& observation, const Option
 double find_first_outliers(Problem& problem, Observation& observation,
                            const std::function<void()>& after_fit);
 
+/// The same at far less cost, if the columns of A are incoherent and a convincing x is found.
+std::optional<double> find_outliers_as_unknowns(Problem& problem, Observation& observation);
+
 /// Marks them anew from a fit's residuals. `leverage` is that of the data it used. False if none
 /// changed.
 bool mark_outliers(Observation& observation, const Vector& residual, double leverage,

@@ -35,11 +35,11 @@ Exchange::Exchange(Problem& problem)
              Atoms::setup_cost(problem) < budget_ / 2;
 }
 
-void Exchange::prepare() {
-  if (atoms_) return;
+bool Exchange::prepare() {
+  if (!applies_ || atoms_) return applies_;
   atoms_.emplace(problem_);
   descent_.emplace(*atoms_, budget_);
-  applies_ = atoms_->energy() > 0 && atoms_->data() >= double(kFewestData);
+  return applies_ = atoms_->energy() > 0 && atoms_->data() >= double(kFewestData);
 }
 
 bool Exchange::coherent(const Support& sample) {
@@ -67,16 +67,19 @@ Candidate Exchange::descend(Candidate start) {
   return end;
 }
 
-const Candidate& Exchange::fresh() {
-  if (fresh_) return *fresh_;
+bool Exchange::passes_messages() {
+  if (!prepare()) return false;
   // The strongest group is sure to be seen by the data.
   const Vector& pull = atoms_->pull();
   const auto strongest = std::max_element(
       pull.begin(), pull.end(), [](double a, double b) { return std::abs(a) < std::abs(b); });
   const size_t n = atoms_->groups();
-  if (coherent({size_t(strongest - pull.begin()) / atoms_->depth(), n / 4, n / 2, 3 * n / 4})) {
-    return fresh_.emplace(descend(descent_->judge({})));
-  }
+  return !coherent({size_t(strongest - pull.begin()) / atoms_->depth(), n / 4, n / 2, 3 * n / 4});
+}
+
+const Candidate& Exchange::fresh() {
+  if (fresh_) return *fresh_;
+  if (!passes_messages()) return fresh_.emplace(descend(descent_->judge({})));
   const Support likely = likely_support(*atoms_);
   if (!descent_->affords(likely.size())) return fresh_.emplace();
   Candidate start = descent_->judge(likely);
@@ -90,8 +93,7 @@ void Exchange::move_to(const Candidate& candidate, Point& point) const {
 }
 
 bool Exchange::restart(Point& point) {
-  if (applies_) prepare();
-  if (!applies_ || !convincing(fresh())) return false;
+  if (!prepare() || !convincing(fresh())) return false;
   move_to(fresh(), point);
   return true;
 }
@@ -112,15 +114,13 @@ bool Exchange::prefers(const Point& point, const Point& other) const {
 }
 
 std::optional<double> Exchange::noise(bool crowded) {
-  if (applies_ && crowded) prepare();
-  if (applies_ && crowded) fresh();
+  if (crowded && prepare()) fresh();
   if (best_cost_ == kInfinity) return std::nullopt;
   return best_noise_ * atoms_->level();
 }
 
 bool Exchange::improve(Point& point) {
-  if (applies_) prepare();
-  if (!applies_) return false;
+  if (!prepare()) return false;
   const Support support = support_of(problem_, point);
   // Among incoherent columns a greedy fit that uses little of the data has nothing to trade.
   constexpr double kEasyShare = 0.2;

@@ -17,6 +17,9 @@ class Exchange {
   /// Whether the problem is of a kind and size that it can ever help.
   bool applies() const { return applies_; }
 
+  /// Whether the columns are incoherent enough for message passing.
+  bool passes_messages();
+
   /// For a convex fit that uses too much of the data for its support to be trusted: moves `point`
   /// to a support found without it, if that is convincing.
   bool restart(Point& point);
@@ -32,7 +35,8 @@ class Exchange {
   std::optional<double> noise(bool crowded);
 
  private:
-  void prepare();
+  /// Makes the atoms, unless it does not apply. Returns whether it still does.
+  bool prepare();
   bool coherent(const Support& sample);
   /// Whether few of its members are near the noise.
   bool convincing(const Candidate& candidate) const;

@@ -1,0 +1,68 @@
+// Where x itself is sparse, an outlier is one more unknown: b = [A I] z + e with z sparse (Wright
+// and Ma, 2010). Message passing recovers such a z well beyond the point where Huber's loss fails.
+#include <algorithm>
+#include <cmath>
+
+#include "automatic/learning.hpp"
+#include "kernels/vector.hpp"
+#include "support/exchange.hpp"
+
+namespace pyias::detail {
+namespace {
+
+using std::size_t;
+
+class WithIdentity final : public LinearMap {
+ public:
+  explicit WithIdentity(const WeightedMap& a)
+      : LinearMap(a.map->rows(), a.map->cols() + a.map->rows()), a_(a), n_(a.map->cols()) {}
+
+  size_t product_scratch() const override { return a_.map->scratch_size(); }
+  void forward(const double* x, double* y, double* scratch) const override {
+    a_.map->forward(x, y, scratch);
+    combine(rows(), 1, y, 1, x + n_, y);
+  }
+  void adjoint(const double* y, double* x, double* scratch) const override {
+    a_.map->adjoint(y, x, scratch);
+    copy(rows(), y, x + n_);
+  }
+  double normal_cost() const override { return a_.map->normal_cost() + 2 * double(rows()); }
+  double row_cost() const override { return a_.map->row_cost() + double(rows()); }
+
+ private:
+  const WeightedMap& a_;
+  size_t n_;
+};
+
+}  // namespace
+
+std::optional<double> find_outliers_as_unknowns(Problem& problem, Observation& observation) {
+  const Setup& setup = problem.setup;
+  const WeightedMap& a = problem.weighted();
+  if (!setup.transform->selects() || setup.observed >= setup.n || a.cleared > 0) return {};
+  Options options;
+  options.sparsity.unpenalized = setup.unpenalised;
+  const Criterion criterion(problem, observation.grid);
+  const auto map = std::make_shared<WithIdentity>(a);
+  const Setup wider(map, nullptr, options, {}, 1);
+  Problem both(wider, problem.b(), criterion.data_size());
+  Vector norms = a.column_norms();
+  norms.insert(norms.end(), observation.weights.begin(), observation.weights.end());
+  both.replace(std::make_shared<WeightedMap>(map, observation.weights, std::move(norms)),
+               problem.b());
+
+  Exchange exchange(both);
+  Point point = both.origin();
+  if (!exchange.passes_messages() || !exchange.restart(point)) return {};
+  // Marks come from the residual of x alone, by the same rule as all later ones.
+  Vector residual(setup.m);
+  combine(setup.m, 1, problem.b().data(), -1, point.ax.data(), residual.data());
+  combine(setup.m, 1, residual.data(), 1, &point.x[setup.n], residual.data());
+  const auto members =
+      std::count_if(&point.x[0], &point.x[setup.n], [](double x) { return x != 0; });
+  mark_outliers(observation, residual, double(members) / double(setup.observed),
+                criterion.least_noise());
+  return exchange.noise(false);
+}
+
+}  // namespace pyias::detail
