@@ -50,7 +50,6 @@ def test_inclusion_is_that_of_exact_enumeration():
     np.testing.assert_allclose(posterior.inclusion, weights @ supports / sum(weights), atol=0.02)
 
 
-@pytest.mark.filterwarnings("ignore:the noise looks correlated:pyias.FitWarning")
 def test_chains_do_not_depend_on_threads_and_are_judged_as_by_arviz():
     arviz = pytest.importorskip("arviz")
     b = np.repeat([0.0, 1, 3], 20) + 0.3 * np.random.default_rng(0).standard_normal(60)

@@ -44,7 +44,8 @@ Choice choose(Problem& problem, const Observation& observation, const Options& o
   const bool own_path = open && convex && needs_own_path(options.model[0].model, setup);
 
   Choice choice;
-  choice.criterion = std::make_unique<Criterion>(problem, observation.grid);
+  choice.criterion = std::make_unique<Criterion>(problem, observation.grid,
+                                                 selects ? Vector() : observation.own_variances());
   Criterion& criterion = *choice.criterion;
   const bool has_data = criterion.data_size() > kLeastData;
   choice.model = by_default ? single(gamma_model()) : options.model;

@@ -24,8 +24,11 @@ constexpr double kUsualShortfall = 1.21;
 
 }  // namespace
 
-Criterion::Criterion(Problem& problem, DataGrid grid)
-    : problem_(problem), grid_(std::move(grid)), counted_(problem.weighted().live_rows()) {
+Criterion::Criterion(Problem& problem, DataGrid grid, Vector variances)
+    : problem_(problem),
+      grid_(std::move(grid)),
+      counted_(problem.weighted().live_rows()),
+      variances_(std::move(variances)) {
   const size_t m = problem.setup.m;
   const double* weights = problem.weighted().weights_or_null();
   const Vector& b = problem.b();
@@ -41,8 +44,9 @@ Criterion::Criterion(Problem& problem, DataGrid grid)
   // Noise never gives an exact zero, so those say nothing of it. But where a sparse x leaves
   // nearly all of b at zero, they are the evidence that there is none.
   const bool noiseless = problem.setup.transform->selects() && 4 * zeros > 3 * live;
-  for (size_t i = 0; i < m && !noiseless; ++i) counted_[i] &= b[i] != 0;
-  count_ = double(noiseless ? live : live - zeros);
+  const bool zeros_count = noiseless || !variances_.empty();
+  for (size_t i = 0; i < m && !zeros_count; ++i) counted_[i] &= b[i] != 0;
+  count_ = double(zeros_count ? live : live - zeros);
   data_size_ = std::sqrt(data_size_ / std::max(count_, 1.0));
 
   // On a tiny problem, a unit vector for each datum gives df exactly, and at little cost.
@@ -89,6 +93,21 @@ Score Criterion::score(const Point& point, Route& route) const {
   if (const auto freedom = route.freedom()) return score(point, *freedom);
   const size_t m = roots_.size();
   const Vector leverages = leverage(route);
+  if (!variances_.empty()) {
+    // Hudson's identity (1978): for counts, each leverage weighs as much as its own datum. Most are
+    // tied at zero in a dim picture, and have none, however closely the rest are followed.
+    // The errors are summed without the weights, which would favour the dark and flat parts.
+    double followed = 0, all = 0, weighted = 0, square = 0;
+    for (size_t i = 0; i < m; ++i) {
+      if (!counted_[i]) continue;
+      followed += variances_[i] * leverages[i];
+      all += variances_[i];
+      weighted += roots_[i] * roots_[i] * variances_[i];
+      square += std::pow(problem_.b()[i] - point.ax[i], 2);
+    }
+    if (all > 0 && weighted > 0)
+      return combine_bins(point, {{count_, square * weighted / all, count_ * followed / all}});
+  }
   std::vector<double> limits;
   if (!problem_.setup.transform->selects() && count_ >= 2 * kLeastInBin) {
     const size_t parts = std::min(kBins, size_t(count_) / kLeastInBin);

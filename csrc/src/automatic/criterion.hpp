@@ -35,7 +35,8 @@ inline bool is_tiny(const Setup& setup) {
 
 class Criterion {
  public:
-  Criterion(Problem& problem, DataGrid grid);
+  /// `variances` is empty, or has what each datum says of its own noise, as a count does.
+  Criterion(Problem& problem, DataGrid grid, Vector variances = {});
 
   const DataGrid& grid() const { return grid_; }
   /// How many data count: those that have a weight, a row that is not zero, and noise.
@@ -72,7 +73,7 @@ class Criterion {
   DataGrid grid_;
   double count_ = 0, data_size_ = 0;
   std::vector<std::uint8_t> counted_;
-  Vector roots_;
+  Vector variances_, roots_;
   std::vector<Vector> probes_;
 };
 

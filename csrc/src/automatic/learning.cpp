@@ -122,8 +122,11 @@ class Learner {
 
   void learn_weights(const Vector& means) {
     const auto* camera = std::get_if<PoissonGaussian>(&observation_.noise);
-    observation_.factors = camera_precisions(camera ? *camera : PoissonGaussian{1, 0, 0}, means);
-    if (problem_.setup.transform->selects()) return;
+    const bool selects = problem_.setup.transform->selects();
+    // Between sources the ground is truly dark. In a picture, a mean of under a photon is noise.
+    observation_.factors =
+        camera_precisions(camera ? *camera : PoissonGaussian{1, 0, 0}, means, selects ? 0 : 1);
+    if (selects) return;
     problem_.local_weights = problem_.setup.weighted->column_means(observation_.factors);
   }
 

@@ -71,7 +71,7 @@ PoissonGaussian estimate_camera(PoissonGaussian given, const Frame& frame) {
   return {gain, read, darkest - (moves ? (floor - read * read) / gain : 0)};
 }
 
-Vector camera_precisions(const PoissonGaussian& camera, const Vector& means) {
+Vector camera_precisions(const PoissonGaussian& camera, const Vector& means, double doubt) {
   Vector variances(means.size());
   double mean = 0;
   for (size_t i = 0; i < means.size(); ++i) {
@@ -82,7 +82,9 @@ Vector camera_precisions(const PoissonGaussian& camera, const Vector& means) {
   // A fitted mean near zero is too uncertain to be given all the weight that it asks for.
   constexpr double kLeastOfMean = 0.1;
   const double least = std::min(kLeastOfMean * mean, std::pow(*camera.gain, 2));
-  for (double& value : variances) value = mean > 0 ? 1 / std::max(value, least) : 1;
+  const double added = doubt * std::pow(*camera.gain, 2);
+  for (double& value : variances)
+    value = mean > 0 ? (1 + added / mean) / std::max(value + added, least) : 1;
   return variances;
 }
 

@@ -14,7 +14,8 @@ struct Frame {
 /// constant; so unless it or the read noise is given, the offset is the darkest mean.
 PoissonGaussian estimate_camera(PoissonGaussian given, const Frame& frame);
 
-/// 1 / variance at each of `means`, for a camera with nothing left open.
-Vector camera_precisions(const PoissonGaussian& camera, const Vector& means);
+/// 1 / variance at each of `means`, for a camera with nothing left open. The weights are evened
+/// out as if each mean had `doubt` more photons.
+Vector camera_precisions(const PoissonGaussian& camera, const Vector& means, double doubt);
 
 }  // namespace pyias::detail

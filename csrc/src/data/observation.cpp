@@ -134,6 +134,17 @@ Field Observation::known_background() const {
   return Field(std::move(repeated));
 }
 
+Vector Observation::own_variances() const {
+  if (std::holds_alternative<Poisson>(noise)) return b;
+  const auto* camera = std::get_if<PoissonGaussian>(&noise);
+  if (!camera || !(camera->gain > 0) || !camera->offset || !camera->read_std) return {};
+  Vector variances = b;
+  for (double& value : variances) {
+    value = *camera->gain * (value - *camera->offset) + std::pow(*camera->read_std, 2);
+  }
+  return variances;
+}
+
 Vector Observation::filtered(Vector values) const {
   if (filter_) filter_->apply(Vector(values).data(), values.data());
   return values;

@@ -28,6 +28,9 @@ class Observation {
   /// For a problem that stands for it. The misfit is for noise of size `level`.
   std::unique_ptr<DataTerm> term(Problem& problem, double level) const;
   Parts split(const Problem& problem, const Point& point) const;
+  /// For noise that has a part from photons: each datum's unbiased estimate of its variance.
+  /// Otherwise empty.
+  Vector own_variances() const;
   /// Of `values`, as apply_to() would leave them if the background's knots were `length` apart.
   Vector cleared(const Problem& problem, Vector values, double length) const;
 

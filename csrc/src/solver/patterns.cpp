@@ -275,19 +275,20 @@ class Residuals {
   /// A fit of increments can take in correlated noise as signal. Then a much simpler fit, with each
   /// residual foretold from its two neighbours, predicts about as well.
   Finding absorbed_correlation() const {
-    constexpr double kSimple = 0.25, kLeast = 0.25, kMost = 0.97, kAsWell = 1.1;
+    const double least = std::max(0.25, kChance / std::sqrt(count_));
+    constexpr double kSimple = 0.25, kMost = 0.97, kAsWell = 1.1;
     if (setup_.transform->selects() || setup_.overdetermined()) return {};
     const Score& chosen = fit_.choice.score.value_or(score_);
     const double own = chosen.noise / std::sqrt(1 - chosen.share);
     const std::vector<Score>& trials = fit_.choice.evidence;
     // The weakest penalty of all did best, and the strongest left noise that is far from white.
     if (trials.size() > 1 && trials[0].error == chosen.error && chosen.share < kCrowdedShare &&
-        score_.correlation > 0 && trials.back().correlation > kLeast) {
+        score_.correlation > 0 && trials.back().correlation > least) {
       return correlated(trials.back().correlation);
     }
     for (const Score& trial : trials) {
       const double rho = trial.correlation;
-      if (trial.share > kSimple || trial.share >= chosen.share || rho < kLeast || rho > kMost)
+      if (trial.share > kSimple || trial.share >= chosen.share || rho < least || rho > kMost)
         continue;
       // A rough signal under white noise has a correlation that falls more slowly than this.
       if (trial.second_correlation > rho * rho + 2 / std::sqrt(count_)) continue;
@@ -295,6 +296,18 @@ class Residuals {
       if (trial.noise * std::sqrt(left / (1 - trial.share)) < kAsWell * own) return correlated(rho);
     }
     return {};
+  }
+
+  /// To the likelihood, a lone photon on a dark ground is a bright point, which takes a penalty
+  /// that flattens all else.
+  Finding too_dim() const {
+    constexpr double kDim = 0.5;
+    const Vector& counts = fit_.observation.b;
+    const double mean = std::accumulate(counts.begin(), counts.end(), 0.0) / count_;
+    if (mean >= kDim) return {};
+    return say("the data have only ", mean,
+               " photons each, where noise=Poisson() loses much of a picture. Leave noise out, or "
+               "sum neighbouring data");
   }
 
   /// Slow noise and a smooth or textured signal are the same thing to the data.
@@ -337,6 +350,15 @@ class Residuals {
   }
   Finding baseline(const std::string& sign) const {
     if (fit_.options.background) return {};
+    if (has<Poisson>()) {
+      const Vector& counts = fit_.observation.b;
+      std::vector<double> sampled;
+      for (size_t i : sample_) sampled.push_back(counts[i]);
+      return concat(sign,
+                    ": the counts seem to lie on a background. Pass Poisson(background=...); their "
+                    "median is ",
+                    quantile(sampled, 0.5));
+    }
     return sign +
            ": the data seem to lie on an offset or a drifting baseline. Pass background=Smooth()";
   }
@@ -412,11 +434,13 @@ Finding find_pattern(const Finished& fit, const Score& score) {
   // Below this part of the data, a residual is the solver's and not the instrument's.
   constexpr double kNoiseless = 1e-6;
   const Criterion& criterion = fit.criterion;
-  // Small counts are far from Gaussian, and would fail every test.
-  if (fit.problem.setup.level_is_exact) return {};
   if (criterion.count() < kFewestData || score.noise < kNoiseless * criterion.data_size())
     return {};
   const Residuals residuals(fit, score);
+  // Small counts are far from Gaussian, and would fail every test of the residuals.
+  if (fit.problem.setup.level_is_exact) {
+    return fit.problem.setup.overdetermined() ? residuals.too_dim() : residuals.raised_floor();
+  }
   // A cause comes before those that it also looks like. Those marked need a residual of noise.
   const std::pair<Finding (Residuals::*)() const, bool> tests[] = {
       {&Residuals::lost_signal, false}, {&Residuals::lost_light, false},
