@@ -16,6 +16,7 @@ if _find_spec(f"{__name__}._core") is None:
     )
 
 from ._adapt import adjoint_test
+from ._fourier import Fourier
 from ._inner import EarlyStopping, Exact
 from ._models import (
     AnnealedHybrid,
@@ -29,8 +30,9 @@ from ._models import (
     Variational,
 )
 from ._noise import Correlated, Outliers, Poisson, PoissonGaussian, Smooth
-from ._operators import Convolution, Separable
+from ._operators import Convolution, Identity, Separable
 from ._posterior import Posterior
+from ._radon import Radon
 from ._result import ConvergenceWarning, FitWarning, History, Iteration, Result
 from ._solver import Solver, solve
 from ._sparsity import Analysis, Dictionary, Groups, Increments, Patches
@@ -48,11 +50,13 @@ __all__ = [
     "Exact",
     "ExpectedSupport",
     "FitWarning",
+    "Fourier",
     "Gamma",
     "GeneralizedGamma",
     "GlobalHybrid",
     "Groups",
     "History",
+    "Identity",
     "Increments",
     "InverseGamma",
     "Iteration",
@@ -63,6 +67,7 @@ __all__ = [
     "Poisson",
     "PoissonGaussian",
     "Posterior",
+    "Radon",
     "Result",
     "Separable",
     "Smooth",

@@ -12,7 +12,9 @@ import numpy as np
 from . import _core
 from ._callbacks import Callbacks, Product
 from ._checks import Array, numeric_array, shape_tuple
+from ._offered_norms import offered_norms
 from ._operators import Structured
+from ._sigpy import FlatLinop
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ def adapt(A: Any, name: str = "A") -> Adapted:
         return _sparse(A, name)
     if "dask.array" in sys.modules and isinstance(A, sys.modules["dask.array"].Array):
         return _dask(A, name)
+    if "sigpy.linop" in sys.modules and isinstance(A, sys.modules["sigpy.linop"].Linop):
+        return _matrix_free(FlatLinop(A), name)
     if type(A).__name__ == "PyCapsule":
         compiled = _core.compiled_operator(A)
         return _flat(name, _matrix_shape(compiled.shape, name), False, lambda _: compiled)
@@ -171,10 +175,12 @@ def _matrix_free(A: Any, name: str) -> Adapted:
         callbacks = Callbacks((m, n), lambda x: product(x.astype(complex, copy=False)), adjoint)
     else:
         callbacks = Callbacks((m, n), product, adjoint)
+    if getattr(A, "column_norms", None) is not None:
+        callbacks = offered_norms(callbacks, A.column_norms, f"{name}.column_norms")
     return replace(
         _from_callbacks(name, callbacks, is_complex),
         input_shape=_grid(A, ("input_shape", "dims"), n),
-        output_shape=_grid(A, ("output_shape", "dimsd"), m),
+        output_shape=_grid(A, ("output_shape", "dimsd", "sshape"), m),
     )
 
 

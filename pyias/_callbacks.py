@@ -9,6 +9,7 @@ from . import _core
 from ._checks import Array
 
 Product = Callable[[Array], Array]
+Normal = Callable[[Array, Array | None], tuple[Array, Array]]
 
 
 @dataclass(frozen=True)
@@ -19,39 +20,59 @@ class Callbacks:
     product: Product
     adjoint: Product
     # Takes one weight for each row, or None, and returns the diagonal of Aᴴ W A.
-    column_norms: Callable[[Array | None], Array] | None = None
+    # It may return None for weights that it cannot take.
+    column_norms: Callable[[Array | None], Array | None] | None = None
     # The same real operator in the core, with slower products.
     twin: _core.Operator | None = None
     # Nanoseconds for both products, or zero if that is not known.
     cost: float = 0.0
+    # Takes x and such weights, and returns A x and Aᴴ W A x sooner than the two products would.
+    normal: Normal | None = None
+    # Whether column_norms takes any weights, for about the cost of a product.
+    cheap_norms: bool = False
 
     def real(self) -> _core.Operator:
+        functions = (self.product, self.adjoint, self.column_norms)
         return _core.python_operator(
-            *self.shape, self.product, self.adjoint, self.column_norms, self.twin, self.cost
+            *self.shape, *functions, self.twin, self.cost, self.normal, self.cheap_norms
         )
 
     def interleaved(self, complex_x: bool) -> _core.Operator:
         """A complex A as a real operator on (re, im) pairs."""
 
-        def product(x: Array) -> Array:
-            return _pairs(self.product(x.view(np.complex128) if complex_x else x))
+        def unknown(x: Array) -> Array:
+            return x.view(np.complex128) if complex_x else x
 
-        def adjoint(y: Array) -> Array:
-            x = self.adjoint(y.view(np.complex128))
+        def parts(x: Array) -> Array:
             return _pairs(x) if complex_x else x.real
 
-        def column_norms(weights: Array | None) -> Array | None:
-            if self.column_norms is None:
+        def product(x: Array) -> Array:
+            return _pairs(self.product(unknown(x)))
+
+        def adjoint(y: Array) -> Array:
+            return parts(self.adjoint(y.view(np.complex128)))
+
+        def normal(x: Array, weights: Array | None) -> tuple[Array, Array] | None:
+            if self.normal is None or _parts_differ(weights):
                 return None
-            if weights is not None and (weights[::2] != weights[1::2]).any():
+            y, z = self.normal(unknown(x), None if weights is None else weights[::2])
+            return _pairs(y), parts(z)
+
+        def column_norms(weights: Array | None) -> Array | None:
+            if self.column_norms is None or _parts_differ(weights):
                 return None
             norms = self.column_norms(None if weights is None else weights[::2])
-            return np.repeat(norms, 1 + complex_x)
+            return None if norms is None else np.repeat(norms, 1 + complex_x)
 
         m, n = self.shape
+        shape, fused = (2 * m, (1 + complex_x) * n), normal if self.normal else None
         return _core.python_operator(
-            2 * m, (1 + complex_x) * n, product, adjoint, column_norms, None, self.cost
+            *shape, product, adjoint, column_norms, None, self.cost, fused, self.cheap_norms
         )
+
+
+def _parts_differ(weights: Array | None) -> bool:
+    return weights is not None and bool((weights[::2] != weights[1::2]).any())
 
 
 def _pairs(values: Array) -> Array:

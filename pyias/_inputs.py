@@ -9,7 +9,7 @@ import numpy as np
 from . import _core
 from ._adapt import adapt
 from ._checks import Array, flag, numeric_array, real_array, require_finite
-from ._layout import Layout, Shape, fits, per_entry, split_data
+from ._layout import Layout, Shape, colour_hint, fits, per_entry, split_data
 from ._noise import Noise, Poisson, PoissonGaussian, Smooth
 from ._sparsity import Analysis, Dictionary, Groups, Increments, Patches
 
@@ -76,6 +76,8 @@ class Inputs:
         other = self.dictionary.output_shape if self.dictionary else None
         if self._sparsity is not None and not self._unpenalized:
             other = self._sparsity._shape or other
+        if other is not None and (hint := colour_hint(shape, other)):
+            raise ValueError(f"sparsity is for shape {other}, but A takes shape {shape}{hint}")
         if other is None or math.prod(other) != math.prod(shape):
             return shape  # the core reports a wrong size
         if not fits(other, shape):
@@ -110,6 +112,7 @@ class Inputs:
         shape, (m, n) = values.shape[joint:], self.operator.shape
         if not fits(shape, self.operator.output_shape):
             hint = "; is A transposed?" if math.prod(shape) == n != m else ""
+            hint = colour_hint(values.shape, self.operator.output_shape) or hint
             raise ValueError(
                 f"{'each frame' if joint else 'b'} has shape {shape}, but A has shape {(m, n)} "
                 f"and needs data of shape {self.operator.output_shape}{hint}"

@@ -17,6 +17,16 @@ def fits(given: Shape, shape: Shape) -> bool:
     return math.prod(given) == math.prod(shape) and (flat or axes[0] == axes[1])
 
 
+def colour_hint(given: Shape, picture: Shape) -> str:
+    """The end of a message, if `given` is the shape of a `picture` with channels last."""
+    if len(given) != 3 or given[2] not in (2, 3, 4) or not fits(given[:2], picture):
+        return ""
+    return (
+        f". For a colour image, make A and the sparsity for one channel, of shape {given[:2]}, and "
+        "call pyias.Solver(A, ...).solve_joint(np.moveaxis(image, -1, 0))"
+    )
+
+
 def per_entry(values: Array, shape: Shape, name: str) -> Array:
     """One value, or one for each entry of `shape`, flat."""
     if values.size == 1 or fits(values.shape, shape):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._callbacks import Callbacks, Product
-from ._checks import Array, choice, numeric_array, require_finite, shape_tuple
+from ._checks import Array, choice, count, numeric_array, real_array, require_finite, shape_tuple
 from ._fft import FftConvolution, fft_cost
+from ._layout import colour_hint, per_entry
 
 _MODES = ("same", "valid", "full")
 _BOUNDARIES = ("zero", "reflect", "periodic")
@@ -44,7 +46,9 @@ class LinearOperator:
         return _apply(self._adjoint, y, self.output_shape, self.input_shape)
 
     def __matmul__(self, x: ArrayLike) -> Array:
-        return self.matvec(x)
+        y = self.matvec(x)
+        # Where only one side has a single axis, as for samples of a spectrum, the shapes win.
+        return y.reshape(self.output_shape) if np.shape(x) == self.input_shape else y
 
     def __rmatmul__(self, y: ArrayLike) -> Array:
         y = numeric_array(y, "the operand")
@@ -93,14 +97,57 @@ class Structured(LinearOperator):
         input_shape: tuple[int, ...],
         output_shape: tuple[int, ...],
         source: _core.Operator | Callbacks,
+        threaded: bool = False,
     ) -> None:
         self._source = source
         if isinstance(source, Callbacks):
             dtype, products = complex, (source.product, source.adjoint)
             super().__init__(input_shape, output_shape, np.dtype(dtype), products)
         else:
-            products = (_on_parts(source.apply), _on_parts(source.apply_transpose))
+            products = (
+                _on_parts(partial(source.apply, threaded=threaded)),
+                _on_parts(partial(source.apply_transpose, threaded=threaded)),
+            )
             super().__init__(input_shape, output_shape, np.dtype(float), products)
+
+    def column_norms(self, weights: ArrayLike | None = None) -> Array:
+        """The exact norm of each column, √Σᵢ weights[i] |Aᵢⱼ|², in `input_shape`."""
+        if weights is not None:
+            weights = per_entry(real_array(weights, "weights"), self.output_shape, "weights")
+            require_finite(weights, "weights")
+            if weights.min() < 0:
+                raise ValueError(f"weights has the value {weights.min()}; none may be negative")
+            weights = np.broadcast_to(weights, self.shape[:1])
+        norms = self._source.column_norms
+        squared = norms(weights) if norms else None
+        assert squared is not None
+        # Terms at a reflecting boundary can cancel to just below zero.
+        return np.sqrt(squared.clip(0).reshape(self.input_shape))
+
+
+class Identity(Structured):
+    """A = I, for denoising, and for inpainting with a masked `b`.
+
+    Parameters
+    ----------
+    shape
+        The shape of x and of the data, with any number of axes.
+
+    Examples
+    --------
+    >>> b = np.repeat([0.0, 1.0], 50) + np.random.default_rng(0).normal(0, 0.1, 100)
+    >>> result = pyias.solve(pyias.Identity(100), b, sparsity=pyias.Increments(100))
+    >>> print(np.diff(result.x).argmax())
+    49
+    """
+
+    def __init__(self, shape: int | Sequence[int]) -> None:
+        shape = shape_tuple(shape, "shape")
+        size = count(math.prod(shape), f"the size of shape={shape}", bits=56)
+        super().__init__(shape, shape, _core.identity(size))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Identity, (self.input_shape,)
 
 
 class Separable(Structured):
@@ -113,7 +160,7 @@ class Separable(Structured):
     def __init__(self, *factors: ArrayLike) -> None:
         if not factors:
             raise ValueError("Separable needs one matrix for each axis, but got none")
-        self.factors = tuple(_own_copy(K, f"factor {axis}") for axis, K in enumerate(factors))
+        self.factors = tuple(own_copy(K, f"factor {axis}") for axis, K in enumerate(factors))
         for axis, K in enumerate(self.factors):
             if K.ndim != 2:
                 raise ValueError(f"factor {axis} has shape {K.shape}; it must be a matrix")
@@ -129,9 +176,31 @@ class Separable(Structured):
 class Convolution(Structured):
     """Convolution of an unknown of `shape`, with 1 to 3 axes, with `kernel`.
 
-    `mode` is "same", "valid" or "full", as in `scipy.signal.convolve`. `boundary` says what lies
-    beyond the unknown a b c: "zero", "reflect" (b a | a b c) or "periodic" (b c | a b c).
-    `stride`, one integer or one for each axis, keeps the outputs `[::stride]`.
+    Parameters
+    ----------
+    kernel
+        Real or complex, with as many axes as `shape`. It is copied.
+    shape
+        The shape of x. For a colour image, give (rows, columns) and pass the channels to
+        `Solver.solve_joint`.
+    mode
+        ``"same"``, ``"valid"`` or ``"full"``, as in `scipy.signal.convolve`.
+    boundary
+        What lies beyond the unknown a b c: ``"zero"``, ``"reflect"`` (b a | a b c) or
+        ``"periodic"`` (b c | a b c).
+    stride
+        One integer, or one for each axis: keeps the outputs ``[::stride]``.
+    origin
+        For mode ``"same"``, the kernel's index of lag zero: one integer, or one for each axis.
+        0 is causal, and None is the centre, ``(taps - 1) // 2``.
+
+    Examples
+    --------
+    >>> spike = np.array([0, 1, 0, 0, 0])
+    >>> pyias.Convolution([4, 2, 1], 5) @ spike
+    array([4., 2., 1., 0., 0.])
+    >>> pyias.Convolution([4, 2, 1], 5, origin=0) @ spike
+    array([0., 4., 2., 1., 0.])
     """
 
     def __init__(
@@ -141,10 +210,14 @@ class Convolution(Structured):
         mode: str = "same",
         boundary: str = "zero",
         stride: int | Sequence[int] = 1,
+        origin: int | Sequence[int] | None = None,
     ) -> None:
-        self.kernel, self.mode, self.boundary = _own_copy(kernel, "kernel"), mode, boundary
+        self.kernel, self.mode, self.boundary = own_copy(kernel, "kernel"), mode, boundary
         shape = shape_tuple(shape, "shape")
         self.stride = shape_tuple(stride, "stride") * (1 if np.iterable(stride) else len(shape))
+        self.origin = None if origin is None else _origin(origin, len(shape))
+        if self.kernel.ndim == 2 and (hint := colour_hint(shape, shape[:2])):
+            raise ValueError(f"kernel has 2 axes, but shape is {shape}{hint}")
         source: _core.Operator | Callbacks = (real := self._route(self.kernel.real, shape))
         if self.kernel.dtype.kind == "c":
             source = _complex_sum(real, self._route(self.kernel.imag, shape))
@@ -153,7 +226,7 @@ class Convolution(Structured):
     def _route(self, kernel: Array, shape: tuple[int, ...]) -> _core.Operator:
         """The core's convolution with a real kernel, or one by FFT where that is cheaper."""
         rules = choice(self.mode, "mode", _MODES), choice(self.boundary, "boundary", _BOUNDARIES)
-        direct = _core.convolution(kernel, shape, *rules, self.stride)
+        direct = _core.convolution(kernel, shape, *rules, self.stride, self.origin or ())
         cost = fft_cost(kernel.shape, shape, self._kept(shape), self.boundary)
         if direct.cost() <= cost:
             return direct
@@ -165,17 +238,26 @@ class Convolution(Structured):
     def _kept(self, shape: tuple[int, ...]) -> tuple[range, ...]:
         """The indices of the full convolution that are output."""
         kept = []
-        for n, taps, step in zip(shape, self.kernel.shape, self.stride, strict=True):
-            first, count = {
-                "same": ((taps - 1) // 2, n),
+        origin = self.origin or [(taps - 1) // 2 for taps in self.kernel.shape]
+        for n, taps, step, zero in zip(shape, self.kernel.shape, self.stride, origin, strict=True):
+            first, length = {
+                "same": (zero, n),
                 "valid": (min(n, taps) - 1, abs(n - taps) + 1),
                 "full": (0, n + taps - 1),
             }[self.mode]
-            kept.append(range(first, first + count, step))
+            kept.append(range(first, first + length, step))
         return tuple(kept)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Convolution, (self.kernel, self.input_shape, self.mode, self.boundary, self.stride)
+        options = (self.mode, self.boundary, self.stride, self.origin)
+        return Convolution, (self.kernel, self.input_shape, *options)
+
+
+def _origin(given: Any, axes: int) -> tuple[int, ...]:
+    indices = tuple(given) if np.iterable(given) and not isinstance(given, str) else (given,) * axes
+    if len(indices) != axes:
+        raise ValueError(f"origin is {given}; it must be one index, or one for each of {axes} axes")
+    return tuple(count(index, "origin", least=0, bits=63) for index in indices)
 
 
 def _apply(
@@ -191,7 +273,7 @@ def _apply(
     raise ValueError(f"the operand has shape {array.shape}; it must be {source} or ({size},)")
 
 
-def _own_copy(value: Any, name: str) -> Array:
+def own_copy(value: Any, name: str) -> Array:
     array = numeric_array(value.toarray() if hasattr(value, "toarray") else value, name).copy()
     if array.size == 0 or array.ndim == 0:
         raise ValueError(f"{name} has shape {array.shape}; it must have axes, none of them empty")

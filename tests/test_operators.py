@@ -1,5 +1,6 @@
-"""Separable and Convolution against dense algebra and scipy.signal."""
+"""Identity, Separable and Convolution against dense algebra and scipy.signal."""
 
+import doctest
 import itertools
 import pickle
 
@@ -9,9 +10,10 @@ from numpy.testing import assert_allclose
 from scipy import signal
 from scipy.sparse.linalg import aslinearoperator, lsqr
 
+import pyias
 from pyias import _operators
 from pyias._adapt import adapt, adjoint_test
-from pyias._operators import Convolution, Separable
+from pyias._operators import Convolution, Identity, Separable
 
 
 def draw(shape, dtype=float, seed=0):
@@ -19,15 +21,17 @@ def draw(shape, dtype=float, seed=0):
     return values[0] + 1j * values[1] if dtype is complex else values[0]
 
 
-def assert_is_matrix(operator, matrix):
+def assert_is_matrix(operator, matrix, atol=1e-11):
     m, n = matrix.shape
     assert operator.shape == (m, n)
     x, y, weights = draw((n,), complex, 1), draw((m,), complex, 2), draw((m,), seed=3) ** 2
-    assert_allclose(operator @ x, matrix @ x, atol=1e-11)
-    assert_allclose(operator.H @ y, matrix.conj().T @ y, atol=1e-11)
-    assert_allclose(operator.T @ y, matrix.T @ y, atol=1e-11)
+    assert_allclose(operator.matvec(x), matrix @ x, atol=atol)
+    assert_allclose(operator.rmatvec(y), matrix.conj().T @ y, atol=atol)
+    assert_allclose((operator.T @ y).ravel(), matrix.T @ y, atol=atol)
     norms = adapt(operator).native(True, False).column_norms(np.repeat(weights, 2))
-    assert_allclose(norms, weights @ abs(matrix) ** 2, atol=1e-11)
+    assert_allclose(norms, weights @ abs(matrix) ** 2, atol=atol)
+    assert_allclose(operator.column_norms(weights).ravel() ** 2, norms, atol=atol)
+    assert_allclose(operator.column_norms().ravel() ** 2, (abs(matrix) ** 2).sum(0), atol=atol)
 
 
 def convolve(x, kernel, mode, boundary, stride):
@@ -90,6 +94,73 @@ def test_convolution_agrees_with_scipy(mode, boundary, route, monkeypatch):
         assert_is_matrix(operator, images.reshape(len(units), -1).T)
 
 
+@pytest.mark.parametrize("route", ["direct", "fft"])
+@pytest.mark.parametrize(
+    ("boundary", "padding"), [("zero", "constant"), ("reflect", "symmetric"), ("periodic", "wrap")]
+)
+def test_origin_is_the_index_of_lag_zero(boundary, padding, route, monkeypatch):
+    monkeypatch.setattr(_operators, "fft_cost", lambda *_: np.inf if route == "direct" else 1.0)
+    cases = [
+        (draw((6,)), (40,), 0),
+        (draw((9,), complex), (3,), 8),
+        (draw((3, 4)), (5, 18), (2, 0)),
+        (np.outer(draw((6,)), draw((7,))), (7, 9), 1),
+        (draw((2, 1, 3)), (3, 1, 5), (1, 0, 2)),
+    ]
+    for (kernel, shape, origin), stride in itertools.product(cases, [1, 2]):
+        zeros = np.broadcast_to(origin, len(shape))
+        margins = [(taps - 1 - zero, zero) for taps, zero in zip(kernel.shape, zeros, strict=True)]
+        kept = (slice(None, None, stride),) * len(shape)
+        columns = [
+            signal.convolve(np.pad(unit, margins, padding), kernel, "valid", "direct")[kept].ravel()
+            for unit in np.eye(np.prod(shape)).reshape(-1, *shape)
+        ]
+        operator = Convolution(kernel, shape, boundary=boundary, stride=stride, origin=origin)
+        assert_is_matrix(pickle.loads(pickle.dumps(operator)), np.transpose(columns))
+
+
+def test_origin_zero_is_a_causal_filter():
+    kernel, x = np.exp(-np.arange(300) / 30), draw((2000,))
+    assert_allclose(Convolution(kernel, 2000, origin=0) @ x, signal.lfilter(kernel, 1, x))
+
+
+def test_identity_inpaints_as_a_unit_matrix_does():
+    truth = np.pad(np.ones((5, 6)), 4)
+    A = pickle.loads(pickle.dumps(Identity(truth.shape)))
+    assert repr(A) == "<Identity from (13, 14) to (13, 14)>"
+    assert_is_matrix(A, np.eye(truth.size))
+    assert adjoint_test(A) < 1e-15
+    b = np.ma.array(truth + 0.1 * draw(truth.shape), mask=draw(truth.shape, seed=1) > 1)
+    options = {"sparsity": pyias.Increments(truth.shape), "noise_std": 0.1, "tol": 1e-9}
+    options["model"] = pyias.Gamma(eta=0.1, scale=0.01)
+    expected = pyias.solve(np.eye(truth.size), b.ravel(), **options).x
+    assert_allclose(pyias.solve(A, b, **options).x, expected, atol=1e-5)
+
+
+def test_a_colour_image_is_shown_the_way_in():
+    image, edges = 0.1 * draw((8, 9, 3)), pyias.Increments((8, 9))
+    image[4:] += 1
+    for attempt in (
+        lambda: Convolution(np.ones((3, 3)), image.shape),
+        lambda: pyias.solve(Identity((8, 9)), image, sparsity=edges),
+        lambda: pyias.solve(np.eye(72), image, sparsity=edges),
+        lambda: pyias.solve(Identity(image.shape), image, sparsity=edges),
+        lambda: pyias.Solver(Identity((8, 9))).solve_joint(image),
+    ):
+        with pytest.raises(ValueError, match=r"solve_joint\(np.moveaxis\(image, -1, 0\)\)"):
+            attempt()
+    result = pyias.Solver(Identity((8, 9)), sparsity=edges).solve_joint(np.moveaxis(image, -1, 0))
+    assert_allclose(np.moveaxis(result.x, 0, -1), image.round(), atol=0.15)
+
+
+@pytest.mark.parametrize("name", ["Convolution", "Fourier", "Identity", "Radon"])
+def test_the_docstrings_examples_hold(name):
+    names = {"np": np, "pyias": pyias}
+    test = doctest.DocTestParser().get_doctest(getattr(pyias, name).__doc__, names, name, None, 0)
+    outcome = doctest.DocTestRunner().run(test)
+    assert outcome.attempted and not outcome.failed
+
+
 @pytest.mark.parametrize("boundary", ["zero", "reflect", "periodic"])
 @pytest.mark.parametrize("rank_one", [False, True])
 def test_convolution_of_a_volume(boundary, rank_one):
@@ -141,6 +212,15 @@ def test_operators_pickle_and_serve_other_packages(operator):
         (lambda: Convolution([1], 5, boundary=None), "boundary must be one of 'zero'"),
         (lambda: Convolution([1], 5, stride=(1, 2)), r"stride is \(1, 2\)"),
         (lambda: Convolution(np.ones((3, 3)), (2, 9), "valid"), "at least as large"),
+        (lambda: Convolution([1, 2], 5, origin=2), r"origin is \(2\); .* of shape \(2\)"),
+        (lambda: Convolution([1, 2], 5, origin=-1), "origin must be a non-negative integer"),
+        (lambda: Convolution([1, 2], 5, origin="start"), "origin must be .* not 'start'"),
+        (lambda: Convolution([1, 2], 5, origin=()), "one for each of 1 axes"),
+        (lambda: Convolution([1, 2], 5, "full", origin=0), "origin needs mode same"),
+        (lambda: Identity((3, 0)), "must be a positive integer, not 0"),
+        (lambda: Identity((2**40, 2**40)), "too large"),
+        (lambda: Identity(3).column_norms([1, 2]), r"weights has shape \(2,\)"),
+        (lambda: Identity(3).column_norms(-1), "none may be negative"),
     ],
 )
 def test_bad_arguments_are_named(make, message):

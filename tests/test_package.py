@@ -9,7 +9,17 @@ import pytest
 import pyias
 
 ROOT = Path(__file__).parents[1]
-OPTIONAL = {"dask", "distributed", "matplotlib", "pandas", "pylops", "pywt", "sklearn"}
+OPTIONAL = {
+    "astra",
+    "dask",
+    "distributed",
+    "matplotlib",
+    "pandas",
+    "pylops",
+    "pywt",
+    "sigpy",
+    "sklearn",
+}
 
 
 def test_importing_and_solving_load_no_optional_dependency(run):

@@ -36,12 +36,14 @@ Unknown unknown_of(bool complex) { return complex ? Unknown::complex : Unknown::
 
 class PythonOperator final : public detail::ForeignOperator {
  public:
-  PythonOperator(size_t m, size_t n, py::object product, py::object adjoint, py::object norms)
+  PythonOperator(size_t m, size_t n, py::object product, py::object adjoint, py::object norms,
+                 py::object fused)
       : rows_(m),
         cols_(n),
         product_(share(std::move(product))),
         adjoint_(share(std::move(adjoint))),
-        norms_(share(std::move(norms))) {}
+        norms_(share(std::move(norms))),
+        normal_(share(std::move(fused))) {}
 
   size_t rows() const override { return rows_; }
   size_t cols() const override { return cols_; }
@@ -49,8 +51,21 @@ class PythonOperator final : public detail::ForeignOperator {
   void apply_transpose(const double* y, double* x) const override {
     call(*adjoint_, y, rows_, x, cols_);
   }
-  bool column_norms(const double* weights, double* squared) const override {
-    return !norms_->is_none() && call(*norms_, weights, rows_, squared, cols_, true);
+  bool squared_column_norms(const double* weights, double* squared) const override {
+    if (norms_->is_none()) return false;
+    const py::gil_scoped_acquire gil;
+    const py::object result = (*norms_)(copy_of(weights, rows_));
+    if (!result.is_none()) take(result, squared, cols_);
+    return !result.is_none();
+  }
+  bool normal(const double* x, const double* weights, double* y, double* z) const override {
+    const py::gil_scoped_acquire gil;
+    const py::object result = (*normal_)(copy_of(x, cols_), copy_of(weights, rows_));
+    if (result.is_none()) return false;
+    const py::tuple both(result);
+    take(both[0], y, rows_);
+    take(both[1], z, cols_);
+    return true;
   }
   void lock(std::mutex& mutex) const override {
     if (mutex.try_lock()) return;
@@ -61,21 +76,26 @@ class PythonOperator final : public detail::ForeignOperator {
 
  private:
   /// Both arrays are copied, so the function may keep, change or reuse either.
-  static bool call(const py::object& function, const double* in, size_t inputs, double* out,
-                   size_t outputs, bool may_decline = false) {
+  static void call(const py::object& function, const double* in, size_t inputs, double* out,
+                   size_t outputs) {
     const py::gil_scoped_acquire gil;
-    const py::object result = in ? function(Array<double>(inputs, in)) : function(py::none());
-    if (may_decline && result.is_none()) return false;
+    take(function(copy_of(in, inputs)), out, outputs);
+  }
+
+  static py::object copy_of(const double* values, size_t size) {
+    return values ? py::object(Array<double>(size, values)) : py::none();
+  }
+
+  static void take(const py::object& result, double* out, size_t outputs) {
     const Array<double> values(result);
     if (view(values).size() != outputs) {
       detail::reject("an operator returned ", values.size(), " values; it must return ", outputs);
     }
     std::copy_n(values.data(), outputs, out);
-    return true;
   }
 
   size_t rows_, cols_;
-  std::shared_ptr<const py::object> product_, adjoint_, norms_;
+  std::shared_ptr<const py::object> product_, adjoint_, norms_, normal_;
 };
 
 /// The layout of CompiledOperator in pyias/compiled.pxd.
@@ -126,13 +146,16 @@ const double* checked_data(const Array<double>& array, size_t size) {
   return array.data();
 }
 
-/// A new array that fill(values) writes without the GIL.
+/// A new array that fill(values) writes without the GIL. Unless `threaded`, it has one thread, or
+/// those of the solve that it is called from.
 template <class Fill>
-Array<double> filled(size_t size, const Fill& fill) {
+Array<double> filled(size_t size, bool threaded, const Fill& fill) {
   Array<double> result(size);
   double* values = result.mutable_data();
-  {
-    const py::gil_scoped_release released;
+  if (threaded) {
+    released(0, [&] { fill(values); });
+  } else {
+    const py::gil_scoped_release release;
     fill(values);
   }
   return result;
@@ -142,20 +165,24 @@ void bind_class(py::module_& module) {
   py::class_<Operator, Handle>(module, "Operator")
       .def_property_readonly("shape",
                              [](const Operator& op) { return std::pair(op.rows(), op.cols()); })
-      .def("apply",
-           [](const Operator& op, const Array<double>& x) {
-             const double* in = checked_data(x, op.cols());
-             return filled(op.rows(), [&](double* y) { op.apply(in, y); });
-           })
-      .def("apply_transpose",
-           [](const Operator& op, const Array<double>& y) {
-             const double* in = checked_data(y, op.rows());
-             return filled(op.cols(), [&](double* x) { op.apply_transpose(in, x); });
-           })
+      .def(
+          "apply",
+          [](const Operator& op, const Array<double>& x, bool threaded) {
+            const double* in = checked_data(x, op.cols());
+            return filled(op.rows(), threaded, [&](double* y) { op.apply(in, y); });
+          },
+          py::arg(), py::arg("threaded") = false)
+      .def(
+          "apply_transpose",
+          [](const Operator& op, const Array<double>& y, bool threaded) {
+            const double* in = checked_data(y, op.rows());
+            return filled(op.cols(), threaded, [&](double* x) { op.apply_transpose(in, x); });
+          },
+          py::arg(), py::arg("threaded") = false)
       .def("column_norms",
            [](const Handle& op, const std::optional<Array<double>>& weights) {
              const double* in = weights ? checked_data(*weights, op->rows()) : nullptr;
-             return filled(op->cols(), [&](double* squared) {
+             return filled(op->cols(), false, [&](double* squared) {
                detail::as_linear_map(op, "A")->column_norms(in, squared);
              });
            })
@@ -215,11 +242,29 @@ void bind_matrices(py::module_& module) {
   });
 }
 
+void bind_radon(py::module_& module) {
+  using Distances = std::optional<std::pair<double, double>>;
+  static constexpr auto fan_of = [](const Distances& distances) -> std::optional<FanBeam> {
+    if (!distances) return std::nullopt;
+    return FanBeam{distances->first, distances->second};
+  };
+  module.def("radon", [](const Sizes& shape, const Array<double>& angles,
+                         const Array<double>& offsets, const Distances& distances) {
+    return build([&] { return radon(shape, view(angles), view(offsets), fan_of(distances)); });
+  });
+  module.def("covering_offsets", [](size_t rows, size_t cols, const Distances& distances) {
+    return covering_offsets(rows, cols, fan_of(distances));
+  });
+}
+
 }  // namespace
 
 void bind_operators(py::module_& module) {
   bind_class(module);
   bind_matrices(module);
+  bind_radon(module);
+  module.def("threads_here", &detail::thread_count);
+  module.def("identity", [](size_t size) { return build([&] { return identity(size); }); });
   module.def("separable", [](const std::vector<Array<double>>& matrices) {
     std::vector<Factor> factors;
     for (const auto& matrix : matrices) {
@@ -228,15 +273,18 @@ void bind_operators(py::module_& module) {
     return build([&] { return separable(factors); });
   });
   module.def("convolution", [](const Array<double>& kernel, const Sizes& shape, int mode,
-                               int boundary, const Sizes& stride) {
+                               int boundary, const Sizes& stride, const Sizes& origin) {
     const Sizes kernel_shape(kernel.shape(), kernel.shape() + kernel.ndim());
     const ConvolutionOptions options{ConvolutionOptions::Mode(mode),
-                                     ConvolutionOptions::Boundary(boundary), stride};
+                                     ConvolutionOptions::Boundary(boundary), stride, origin};
     return build([&] { return convolution(view(kernel), kernel_shape, shape, options); });
   });
   module.def("python_operator", [](size_t rows, size_t cols, py::object product, py::object adjoint,
-                                   py::object norms, std::optional<Handle> twin, double cost) {
-    auto op = std::make_shared<PythonOperator>(rows, cols, product, adjoint, norms);
+                                   py::object norms, std::optional<Handle> twin, double cost,
+                                   py::object normal, bool cheap_norms) {
+    auto op = std::make_shared<PythonOperator>(rows, cols, product, adjoint, norms, normal);
+    op->fuses_normal = !normal.is_none();
+    op->knows_column_norms = cheap_norms;
     if (twin) op->twin = detail::as_linear_map(*twin, "twin");
     op->cost = cost;
     return Handle(op);

@@ -189,6 +189,52 @@ TEST(convolution_agrees_with_its_own_matrix) {
   }
 }
 
+TEST(origin_is_the_index_of_lag_zero) {
+  const Values kernel = draw(4);
+  for (size_t origin = 0; origin < 4; ++origin) {
+    Matrix matrix(20, 20);
+    for (size_t k = 0; k < 400; ++k) {
+      if (const size_t t = k / 20 + origin - k % 20; t < 4) matrix.a[k] = kernel[t];
+    }
+    check_is(convolution(kernel, {4}, {20}, {{}, {}, {}, {origin}}), matrix);
+  }
+}
+
+TEST(identity_is_the_unit_matrix) {
+  Matrix unit(70, 70);
+  for (size_t i = 0; i < 70; ++i) unit.at(i, i) = 1;
+  check_is(identity(70), unit);
+}
+
+// An entry is a triangle function of the distance between the pixel and the ray.
+TEST(radon_is_josephs_matrix) {
+  Values angles = draw(7, 12), offsets = draw(9, 13);
+  for (double& angle : angles) angle *= 3;
+  for (double& offset : offsets) offset *= 4;
+  for (int k = 0; k < 4; ++k) angles.push_back(k * std::atan(1.0));
+  const std::optional<FanBeam> beams[] = {std::nullopt, FanBeam{200, 260}, FanBeam{3, 7}};
+  for (const Sizes& shape : {Sizes{1, 1, 1}, {1, 9, 14}, {1, 133, 3}, {1, 2, 130}, {3, 4, 5}}) {
+    for (const auto& fan : beams) {
+      const size_t rays = angles.size() * offsets.size(), pixels = shape[1] * shape[2];
+      Matrix matrix(shape[0] * rays, shape[0] * pixels);
+      for (size_t i = 0; i < matrix.m; ++i) {
+        using Point = std::complex<double>;
+        const Point turn = std::polar(1.0, angles[i % rays / offsets.size()]);
+        const Point bin(0, offsets[i % offsets.size()]), from = turn * (fan ? fan->source : bin);
+        const Point along = turn * std::polar(1.0, fan ? std::arg(bin - fan->detector) : 0);
+        const double width = std::max(std::abs(along.real()), std::abs(along.imag()));
+        for (size_t j = 0; j < pixels; ++j) {
+          const Point pixel(j / shape[2] - 0.5 * (shape[1] - 1),
+                            j % shape[2] - 0.5 * (shape[2] - 1));
+          const double distance = std::abs(((pixel - from) / along).imag());
+          matrix.at(i, i / rays * pixels + j) = std::max(0.0, 1 - distance / width) / width;
+        }
+      }
+      check_is(radon(shape, angles, offsets, fan), matrix);
+    }
+  }
+}
+
 TEST(combined_maps_match_their_matrices) {
   const size_t m = 5, n = 6;
   Matrix a(m, n, 8), b(4, m, 9), product(4, n), joint(3 * m, 3 * n), both(2 * m, 2 * n),
@@ -216,7 +262,9 @@ TEST(operators_do_not_depend_on_the_thread_count) {
                              separable({{200, 210, factor}, {210, 200, factor}}),
                              convolution(kernel, {63}, {100000}),
                              convolution(kernel, {7, 9}, {300, 301},
-                                         {Options::Mode::same, Options::Boundary::reflect, {}})};
+                                         {Options::Mode::same, Options::Boundary::reflect, {}}),
+                             identity(100000),
+                             radon({270, 301}, draw(24), covering_offsets(270, 301))};
   for (const OperatorPtr& op : all) {
     const MapPtr map = as_linear_map(op, "A");
     const Values serial = results(*map, true);
@@ -288,9 +336,37 @@ TEST(malformed_operators_throw) {
   CHECK_THROWS(separable({{1, 2, two}, {2, 2, four}}), "factor 1 has nan at index (1, 0)");
   CHECK_THROWS(convolution(two, {3}, {9}), "needs 3");
   CHECK_THROWS(convolution(two, {2}, {9}, {{}, {}, {0}}), "stride is (0)");
+  CHECK_THROWS(convolution(two, {2}, {9}, {{}, {}, {}, {0, 0}}), "origin is (0, 0)");
+  CHECK_THROWS(identity(0), "at least 1");
+  CHECK_THROWS(radon({9}, two, two), "shape is (9)");
+  CHECK_THROWS(radon({0, 9, 9}, two, two), "at least 1");
+  CHECK_THROWS(radon({9, 9}, Values{}, two), "angles has shape (0)");
+  CHECK_THROWS(radon({9, 9}, two, four), "offsets has nan at index (2)");
+  CHECK_THROWS(radon({9, 9}, two, two, FanBeam{20, 0}), "detector is 0");
+  CHECK_THROWS(covering_offsets(9, 9, FanBeam{5, 10}), "source is 5");
   CHECK_THROWS(whitener(Values{1, 0.5, 0, 1}, 2), "symmetric");
   CHECK_THROWS(whitener(Values{0.1, 0.3, 0.3, 0.9}, 2), "positive definite");
   CHECK_THROWS(as_linear_map(nullptr, "A"), "A is null");
+}
+
+TEST(a_users_column_norms_are_used_and_checked) {
+  struct Offering final : Operator {
+    double offer;
+    explicit Offering(double squared) : offer(squared) {}
+    size_t rows() const override { return 1; }
+    size_t cols() const override { return 1; }
+    void apply(const double* x, double* y) const override { *y = *x; }
+    void apply_transpose(const double* y, double* x) const override { *x = *y; }
+    bool squared_column_norms(const double*, double* squared) const override {
+      *squared = offer;
+      return true;
+    }
+  };
+  double squared;
+  as_linear_map(std::make_shared<Offering>(1.01), "A")->column_norms(nullptr, &squared);
+  CHECK(squared == 1.01);
+  CHECK_THROWS(as_linear_map(std::make_shared<Offering>(-1), "A")->column_norms(nullptr, &squared),
+               "column 0 of A is -1");
 }
 
 TEST(a_users_operator_is_checked) {

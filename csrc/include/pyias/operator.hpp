@@ -19,6 +19,11 @@ class Operator {
   virtual void apply(const double* x, double* y) const = 0;
   /// x = Aᵀ y
   virtual void apply_transpose(const double* y, double* x) const = 0;
+  /// Optional: writes squared[j] = Σᵢ weights[i] Aᵢⱼ² and returns true. Null weights are all ones.
+  /// If it returns false, the solver finds them from up to 256 products, or more if they are cheap.
+  virtual bool squared_column_norms(const double* /*weights*/, double* /*squared*/) const {
+    return false;
+  }
 };
 
 using OperatorPtr = std::shared_ptr<const Operator>;

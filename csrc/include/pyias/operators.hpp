@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "pyias/operator.hpp"
@@ -62,12 +63,36 @@ struct ConvolutionOptions {
   Boundary boundary = Boundary::zero;
   /// Keeps outputs 0, stride, 2 stride, … along each axis. Empty keeps all.
   std::vector<std::size_t> stride;
+  /// For Mode::same, the kernel's index of lag zero along each axis: 0 is causal. Empty is the
+  /// centre, (taps − 1) / 2.
+  std::vector<std::size_t> origin = {};
 };
 
 /// Convolution of a row-major array of `shape`, with 1 to 3 axes. The kernel is copied.
 OperatorPtr convolution(Span<const double> kernel, const std::vector<std::size_t>& kernel_shape,
                         const std::vector<std::size_t>& shape,
                         const ConvolutionOptions& options = {});
+
+/// A = I, for denoising and inpainting.
+OperatorPtr identity(std::size_t size);
+
+/// Distances in pixels: from the source to the centre of rotation, and to the flat detector.
+struct FanBeam {
+  double source, detector;
+};
+
+/// Line integrals through a row-major image, by Joseph's method. In (row, column) pixels from its
+/// centre, the ray of angle t and offset s runs through s (−sin t, cos t) along (cos t, sin t). In
+/// a fan it runs from source × (cos t, sin t) to the point s along the detector.
+///
+/// The output is (angles, offsets). A `shape` of three axes is a stack of slices along the first,
+/// and gives (slices, angles, offsets). No matrix is stored.
+OperatorPtr radon(const std::vector<std::size_t>& shape, Span<const double> angles,
+                  Span<const double> offsets, std::optional<FanBeam> fan = {});
+
+/// Centred offsets whose rays pass the centre a pixel apart, and cover a slice at every angle.
+std::vector<double> covering_offsets(std::size_t rows, std::size_t cols,
+                                     std::optional<FanBeam> fan = {});
 
 /// An estimate, from seeded random vectors, of the relative Frobenius distance between
 /// apply_transpose and the transpose of apply. A right adjoint leaves only rounding error.

@@ -3,6 +3,7 @@
 #include "kernels/iteration.hpp"
 #include "kernels/lines.hpp"
 #include "kernels/matrix.hpp"
+#include "kernels/rays.hpp"
 #include "kernels/slices.hpp"
 #include "kernels/stencil.hpp"
 #include "kernels/theta.hpp"
@@ -15,6 +16,7 @@ PYIAS_SELECT_KERNELS(FrontalKernels, frontal_kernels)
 PYIAS_SELECT_KERNELS(IterationKernels, iteration_kernels)
 PYIAS_SELECT_KERNELS(LineKernels, line_kernels)
 PYIAS_SELECT_KERNELS(MatrixKernels, matrix_kernels)
+PYIAS_SELECT_KERNELS(RayKernels, ray_kernels)
 PYIAS_SELECT_KERNELS(SliceKernels, slice_kernels)
 PYIAS_SELECT_KERNELS(StencilKernels, stencil_kernels)
 PYIAS_SELECT_KERNELS(ThetaKernels, theta_kernels)

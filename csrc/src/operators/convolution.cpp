@@ -154,10 +154,26 @@ MapPtr separated(const Filter& filter) {
   return kronecker(std::move(factors));
 }
 
-Window make_window(ptrdiff_t n, ptrdiff_t taps, size_t stride, const ConvolutionOptions& options) {
+/// The kernel's index of lag zero along each axis.
+std::vector<size_t> checked_origin(const std::vector<size_t>& taps,
+                                   const ConvolutionOptions& options) {
+  std::vector<size_t> origin = options.origin;
+  if (origin.empty()) {
+    for (size_t count : taps) origin.push_back((count - 1) / 2);
+  } else if (options.mode != Mode::same) {
+    reject("origin needs mode same; the outputs of valid and full do not depend on it");
+  } else if (!std::equal(origin.begin(), origin.end(), taps.begin(), taps.end(), std::less<>())) {
+    reject("origin is ", tuple_text(origin), "; it must be an index into the kernel, of shape ",
+           tuple_text(taps));
+  }
+  return origin;
+}
+
+Window make_window(ptrdiff_t n, ptrdiff_t taps, size_t stride, size_t origin,
+                   const ConvolutionOptions& options) {
   // A mode keeps `count` values of the full convolution, from `first` on.
   ptrdiff_t first = 0, count = n + taps - 1;
-  if (options.mode == Mode::same) first = (taps - 1) / 2, count = n;
+  if (options.mode == Mode::same) first = origin, count = n;
   if (options.mode == Mode::valid) first = std::min(n, taps) - 1, count = std::abs(n - taps) + 1;
   const ptrdiff_t step = std::min<size_t>(stride, count);
   return {n, (count + step - 1) / step, taps, first - taps + 1, step, options.boundary};
@@ -176,6 +192,7 @@ Filter make_filter(Span<const double> kernel, const std::vector<size_t>& kernel_
   if (stride.size() != axes || std::count(stride.begin(), stride.end(), 0) > 0) {
     reject("stride is ", tuple_text(stride), "; it must be at least 1 for each of ", axes, " axes");
   }
+  const std::vector<size_t> origin = checked_origin(kernel_shape, options);
   Filter filter{{}, {kernel.begin(), kernel.end()}};
   std::reverse(filter.values.begin(), filter.values.end());
   bool longer = false, shorter = false;
@@ -185,7 +202,7 @@ Filter make_filter(Span<const double> kernel, const std::vector<size_t>& kernel_
     extended = checked_product(extended, shape[a] + 2 * (kernel_shape[a] - 1), "the convolution");
     // An axis of length 1 is dropped, so that the SIMD lanes run along a real one.
     if (shape[a] == 1 && kernel_shape[a] == 1) continue;
-    filter.axes[--place] = make_window(shape[a], kernel_shape[a], stride[a], options);
+    filter.axes[--place] = make_window(shape[a], kernel_shape[a], stride[a], origin[a], options);
   }
   if (options.mode == Mode::valid && longer && shorter) {
     reject("kernel has shape ", tuple_text(kernel_shape), " and shape is ", tuple_text(shape),

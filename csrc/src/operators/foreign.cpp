@@ -45,10 +45,20 @@ class Guarded final : public LinearMap {
     check(rows(), y, cols(), x, "adjoint product (rmatvec)");
   }
 
+  bool fuses_normal() const override { return foreign_ && foreign_->fuses_normal; }
+  void normal(const double* x, const double* weights, double* y, double* z,
+              double* scratch) const override {
+    bool done = false;
+    if (fuses_normal()) locked([&] { done = foreign_->normal(x, weights, y, z); });
+    if (!done) return LinearMap::normal(x, weights, y, z, scratch);
+    check(cols(), x, cols(), z, "normal product");
+  }
+
+  bool knows_column_norms() const override { return foreign_ && foreign_->knows_column_norms; }
   void column_norms(const double* weights, double* squared) const override {
     bool known = false;
-    if (foreign_) locked([&] { known = foreign_->column_norms(weights, squared); });
-    if (known) return;
+    locked([&] { known = op_->squared_column_norms(weights, squared); });
+    if (known) return check_norms(squared);
     twin_ ? twin_->column_norms(weights, squared) : LinearMap::column_norms(weights, squared);
   }
 
@@ -80,6 +90,14 @@ class Guarded final : public LinearMap {
     const size_t bad = find_not_finite(n, out);
     if (bad == n || find_not_finite(inputs, in) < inputs) return;
     reject_entry(concat("the ", what, " of ", name_).c_str(), out[bad], {bad});
+  }
+
+  void check_norms(const double* squared) const {
+    for (size_t j = 0; j < cols(); ++j) {
+      if (squared[j] >= 0 && std::isfinite(squared[j])) continue;
+      reject("the squared norm of column ", j, " of ", name_, " is ", squared[j],
+             "; it must be finite and not negative");
+    }
   }
 
   OperatorPtr op_;

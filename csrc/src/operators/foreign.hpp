@@ -11,13 +11,15 @@ class ForeignOperator : public Operator {
  public:
   /// Waits for `mutex` without holding anything that a running product needs.
   virtual void lock(std::mutex& mutex) const = 0;
-  /// As LinearMap::column_norms, or false if they are not known.
-  virtual bool column_norms(const double* weights, double* squared) const = 0;
+  /// As LinearMap::normal, or false if the two products must do it. Asked only if `fuses_normal`.
+  virtual bool normal(const double* x, const double* weights, double* y, double* z) const = 0;
 
   /// The same map with slower products, for its column norms and Gram matrices; or null.
   MapPtr twin;
   /// As LinearMap::normal_cost, or zero if it is not known.
   double cost = 0;
+  /// As in LinearMap.
+  bool fuses_normal = false, knows_column_norms = false;
 };
 
 }  // namespace pyias::detail

@@ -101,4 +101,9 @@ void LinearMap::apply_transpose(const double* y, double* x) const {
   adjoint(y, x, Vector(product_scratch()).data());
 }
 
+bool LinearMap::squared_column_norms(const double* weights, double* squared) const {
+  if (knows_column_norms()) column_norms(weights, squared);
+  return knows_column_norms();
+}
+
 }  // namespace pyias::detail

@@ -61,6 +61,7 @@ class LinearMap : public Operator {
 
   void apply(const double* x, double* y) const final;
   void apply_transpose(const double* y, double* x) const final;
+  bool squared_column_norms(const double* weights, double* squared) const final;
 
  protected:
   /// For a map that overrides rows() and cols().

@@ -1,0 +1,166 @@
+#include "kernels/rays.hpp"
+
+#include "kernels/isa/simd.hpp"
+
+namespace pyias::detail::PYIAS_ISA {
+namespace {
+
+using std::uint64_t;
+
+// Eight lines would need four times as many shifted copies, so AVX-512 works on four too.
+constexpr size_t kWidth = kLanes < kBlockLines ? kLanes : kBlockLines;
+constexpr size_t kParts = kBlockLines / kWidth;
+using Part = double __attribute__((vector_size(8 * kWidth), may_alias, aligned(8)));
+using PartBits = uint64_t __attribute__((vector_size(8 * kWidth)));
+
+/// One part of a cell.
+inline Part& at(double* cells, size_t cell, size_t part) {
+  return reinterpret_cast<Part*>(cells)[cell * kParts + part];
+}
+inline Part at(const double* cells, size_t cell, size_t part) {
+  return reinterpret_cast<const Part*>(cells)[cell * kParts + part];
+}
+
+void clear(double* cells, size_t count) {
+  __builtin_memset(cells, 0, count * kBlockLines * sizeof(double));
+}
+
+/// Calls body(index in the image, index in the cells) for each pixel, in the image's order.
+template <class Body>
+[[gnu::always_inline]] inline void for_pixels(const Blocks& blocks, size_t first, size_t last,
+                                              Body body) {
+  const size_t lines = blocks.lines, width = blocks.width, step = blocks.stride * kBlockLines;
+  size_t place[kBlockLines];
+  for (int l = 0; l < kBlockLines; ++l) {
+    place[l] = (kMarginCells - blocks.shifts[l]) * kBlockLines + l;
+  }
+  const size_t whole = last * kBlockLines <= lines ? last : last - 1;
+  const auto visit = [&](size_t k, size_t l, size_t c, bool transposed) {
+    const size_t line = k * kBlockLines + l;
+    body(transposed ? c * lines + line : line * width + c, k * step + c * kBlockLines + place[l]);
+  };
+  if (blocks.transposed) {
+    for (size_t c = 0; c < width; ++c) {
+      for (size_t k = first; k < whole; ++k) {
+        unroll<kBlockLines>([&](size_t l) { visit(k, l, c, true); });
+      }
+    }
+  } else {
+    for (size_t k = first; k < whole; ++k) {
+      for (size_t c = 0; c < width; ++c) {
+        unroll<kBlockLines>([&](size_t l) { visit(k, l, c, false); });
+      }
+    }
+  }
+  for (size_t l = 0; whole < last && l < lines % kBlockLines; ++l) {
+    for (size_t c = 0; c < width; ++c) visit(whole, l, c, blocks.transposed);
+  }
+}
+
+void arrange(const Blocks& blocks, size_t first, size_t last, const double* image, double* cells) {
+  for (size_t k = first; k < last; ++k) {
+    double* block = cells + k * blocks.stride * kBlockLines;
+    if ((k + 1) * kBlockLines > blocks.lines) clear(block, blocks.stride);
+    clear(block, 2 * kMarginCells);
+    clear(block + blocks.width * kBlockLines, 2 * kMarginCells);
+  }
+  for_pixels(blocks, first, last, [&](size_t pixel, size_t cell) { cells[cell] = image[pixel]; });
+}
+
+void collect(const Blocks& blocks, size_t first, size_t last, const double* cells, double* image) {
+  for_pixels(blocks, first, last, [&](size_t pixel, size_t cell) { image[pixel] += cells[cell]; });
+}
+
+/// Follows rays through the blocks from `first` to `last`.
+class Walk {
+ public:
+  Walk(const Blocks& blocks, size_t first, size_t last)
+      : first_(first), last_(last), stride_(blocks.stride) {
+    for (size_t l = 0; l < kBlockLines; ++l) {
+      half_line_[l / kWidth][l % kWidth] = 0.5 * kFixedUnit * l;
+      half_shift_[l / kWidth][l % kWidth] = 0.5 * blocks.shifts[l] + 1;
+    }
+  }
+
+  bool meets(const Ray& ray) const { return ray.first < last_ && first_ < ray.last; }
+
+  /// Calls body(cells, part, weights) in each block, with the ray's three cells and their weights.
+  template <class Cells, class Body>
+  [[gnu::always_inline]] void operator()(const Ray& ray, Cells* cells, Body body) const {
+    const size_t begin = ray.first > first_ ? ray.first : first_;
+    const size_t end = ray.last < last_ ? ray.last : last_;
+    const uint64_t advance = uint64_t(ray.slope) * kBlockLines;
+    const uint64_t step = advance + (stride_ << kFractionBits);
+    uint64_t position = ray.start + begin * advance;
+    cells += begin * stride_ * kBlockLines;
+
+    // The position's fraction f is the mantissa of the double (1 + f) / 2. Adding to it carries
+    // into the lowest bit of the exponent, which is cleared again.
+    constexpr uint64_t kHalf = uint64_t{0x3fe} << 52, kCarry = uint64_t{1} << 52;
+    const auto mantissa = [](uint64_t fixed) { return fixed << (64 - kFractionBits) >> 12; };
+    PartBits fraction = PartBits{} + (mantissa(position) | kHalf);
+    const PartBits gain = PartBits{} + mantissa(advance);
+    Part offset[kParts];
+    unroll<kParts>([&](size_t p) {
+      offset[p] = half_line_[p] * double(ray.slope) + (0.5 * ray.lead - half_shift_[p]);
+    });
+
+    for (const uint64_t stop = position + (end - begin) * step; position != stop;) {
+      Cells* met = cells + (position >> kFractionBits) * kBlockLines;
+      unroll<kParts>([&](size_t p) {
+        // Half the distance from the middle cell, so from −½ to ½.
+        const Part u = Part(fraction) + offset[p], size = Part(PartBits(u) & INT64_MAX);
+        const Part weights[3] = {size - u, 1 - 2 * size, size + u};
+        body(met, p, weights);
+      });
+      position += step;
+      fraction = (fraction + gain) & ~kCarry;
+    }
+  }
+
+ private:
+  size_t first_, last_;
+  uint64_t stride_;
+  Part half_line_[kParts], half_shift_[kParts];
+};
+
+[[gnu::flatten]] void integrate(const Blocks& blocks, size_t first, size_t last, const Ray* rays,
+                                size_t count, const double* cells, double* y) {
+  const Walk walk(blocks, first, last);
+  for (const Ray* ray = rays; ray < rays + count; ++ray) {
+    if (!walk.meets(*ray)) continue;
+    Part total[3] = {};
+    walk(*ray, cells, [&](const double* met, size_t part, const Part* weights) {
+      unroll<3>([&](size_t c) { total[c] += weights[c] * at(met, c, part); });
+    });
+    const Part all = total[0] + total[1] + total[2];
+    double integral = 0;
+    unroll<kWidth / 2>([&](size_t l) { integral += all[l] + all[l + kWidth / 2]; });
+    y[ray->datum] += ray->length * integral;
+  }
+}
+
+template <bool Squares>
+[[gnu::flatten]] void spread(const Blocks& blocks, size_t first, size_t last, const Ray* rays,
+                             size_t count, const double* y, double* cells) {
+  clear(cells + first * blocks.stride * kBlockLines, (last - first) * blocks.stride);
+  const Walk walk(blocks, first, last);
+  for (const Ray* ray = rays; ray < rays + count; ++ray) {
+    if (!walk.meets(*ray) || y[ray->datum] == 0) continue;
+    const double value = y[ray->datum] * ray->length * (Squares ? ray->length : 1);
+    walk(*ray, cells, [&](double* met, size_t part, const Part* weights) {
+      unroll<3>([&](size_t c) {
+        at(met, c, part) += value * (Squares ? weights[c] * weights[c] : weights[c]);
+      });
+    });
+  }
+}
+
+}  // namespace
+
+const RayKernels& ray_kernels() {
+  static constexpr RayKernels table{arrange, collect, integrate, spread<false>, spread<true>};
+  return table;
+}
+
+}  // namespace pyias::detail::PYIAS_ISA

@@ -1,0 +1,62 @@
+// Joseph's projector without gathers.
+//
+// A ray takes one value from each line of an image, by linear interpolation. Four lines form a
+// block, which is stored interleaved, with each line shifted by a few pixels to follow the rays.
+// A ray then meets only three neighbouring cells of a block: three vector loads for four lines.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "kernels/dispatch.hpp"
+
+namespace pyias::detail {
+
+constexpr int kBlockLines = 4;
+/// Positions are in fixed point, so that every product finds the same weights, to the bit.
+constexpr int kFractionBits = 42;
+constexpr double kFixedUnit = 1.0 / double(std::int64_t{1} << kFractionBits);
+/// The cells of zeros on each side of a block.
+constexpr int kMarginCells = 4;
+
+/// In block k, for first ≤ k < last, it meets the three cells from floor(start + 4 k × slope) on.
+struct Ray {
+  std::int64_t start, slope;
+  /// How far beyond `start` it crosses the first line; and its length from one line to the next.
+  double lead, length;
+  std::uint16_t first, last;
+  /// Its place in the sinogram.
+  std::uint32_t datum;
+};
+
+/// Cell kMarginCells + c of block k holds, for each l, pixel c + shifts[l] of line 4 k + l.
+struct Blocks {
+  std::size_t lines, width;
+  /// Whether the lines are the columns of the row-major image.
+  bool transposed;
+  int shifts[kBlockLines];
+  /// The cells from one block to the next.
+  std::size_t stride;
+};
+
+/// Each works on the blocks from `first` to `last`, which span fewer than 2^(64 − kFractionBits)
+/// cells. `cells` holds all blocks.
+struct RayKernels {
+  using Scatter = void (*)(const Blocks& blocks, std::size_t first, std::size_t last,
+                           const Ray* rays, std::size_t count, const double* y, double* cells);
+
+  /// Copies the image to the cells.
+  void (*arrange)(const Blocks& blocks, std::size_t first, std::size_t last, const double* image,
+                  double* cells);
+  /// Adds the cells to the image.
+  void (*collect)(const Blocks& blocks, std::size_t first, std::size_t last, const double* cells,
+                  double* image);
+  /// Adds the integral along each ray to its datum.
+  void (*integrate)(const Blocks& blocks, std::size_t first, std::size_t last, const Ray* rays,
+                    std::size_t count, const double* cells, double* y);
+  /// Sets the cells to the transpose of that; and to the same with each entry squared.
+  Scatter spread, spread_squares;
+};
+PYIAS_DECLARE_KERNELS(RayKernels, ray_kernels);
+
+}  // namespace pyias::detail

@@ -1,0 +1,234 @@
+"""The operator of Cartesian MRI, and of any other samples of a spectrum."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._callbacks import Callbacks
+from ._checks import Array
+from ._operators import Structured, own_copy
+
+# Coils are transformed in batches of about this many values, which stay in the cache.
+_BATCH = 80_000
+
+
+class Fourier(Structured):
+    """Samples of the centred unitary Fourier transform, seen through coils if there are any.
+
+    For each coil it is ``fftshift(fftn(ifftshift(coil * x), norm="ortho"))[mask]``. So the data
+    of a centred k-space with the coils along axis 0 are ``kspace[:, mask]``. The output has shape
+    (coils, samples), or (samples,) without coils.
+
+    Lines that hold no sample are not transformed, and the solver gets AᴴA in one pass. The column
+    norms are exact.
+
+    Parameters
+    ----------
+    mask
+        True where the spectrum is sampled. It has the shape of x, with 1 to 3 axes, and frequency
+        zero at index ``n // 2`` of each.
+    coils
+        The sensitivity maps, of shape ``(coils, *mask.shape)``. They are copied.
+
+    References
+    ----------
+    K. P. Pruessmann, M. Weiger, M. B. Scheidegger and P. Boesiger, "SENSE: sensitivity encoding
+    for fast MRI", Magnetic Resonance in Medicine 42 (1999), 952-962.
+
+    Examples
+    --------
+    >>> A = pyias.Fourier([False, False, True, True])
+    >>> abs(A @ np.ones(4)).round(6)
+    array([2., 0.])
+    >>> mask = np.zeros((64, 64), bool)
+    >>> mask[::2] = True
+    >>> pyias.Fourier(mask, coils=np.ones((8, 64, 64)))
+    <Fourier from (64, 64) to (8, 2048)>
+    """
+
+    def __init__(self, mask: ArrayLike, coils: ArrayLike | None = None) -> None:
+        self.mask = _checked_mask(mask)
+        self.coils = None if coils is None else _checked_coils(coils, self.mask.shape)
+        samples = int(self.mask.sum())
+        output_shape = (samples,) if self.coils is None else (len(self.coils), samples)
+        spectra = _CoilSpectra(self.mask, self.coils)
+        callbacks = Callbacks(
+            (math.prod(output_shape), self.mask.size),
+            spectra.product,
+            spectra.adjoint,
+            spectra.column_norms,
+            cost=spectra.cost(),
+            normal=spectra.normal,
+            cheap_norms=True,
+        )
+        super().__init__(self.mask.shape, output_shape, callbacks)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Fourier, (self.mask, self.coils)
+
+
+class _CoilSpectra:
+    """The products, with no shifts: those only move the samples and turn their phases.
+
+    The *partial* axes, along which some frequencies are never sampled, are transformed first and
+    cut down to the others. The *whole* axes are then transformed on what is left.
+    """
+
+    def __init__(self, mask: Array, coils: Array | None) -> None:
+        self._grid, self._coils = mask.shape, coils
+        self._conjugates = None if coils is None else coils.conj()
+        self._count = 1 if coils is None else len(coils)
+        self._partial: list[tuple[int, Array]] = []
+        self._whole: list[int] = []
+        places, sizes, turns = [], [], np.zeros(int(mask.sum()))
+        for axis, (n, index) in enumerate(zip(mask.shape, np.nonzero(mask), strict=True), 1):
+            frequency = (index - n // 2) % n
+            turns += frequency * (n // 2) % n / n
+            kept, place = np.unique(frequency, return_inverse=True)
+            places.append(place)
+            sizes.append(kept.size)
+            if kept.size < n:
+                self._partial.append((axis, kept))
+            else:
+                self._whole.append(axis)
+        self._partial.sort(key=lambda cut: cut[1].size / mask.shape[cut[0] - 1])
+        self._places = np.ravel_multi_index(places, sizes)
+        self._sampled = np.zeros(sizes, complex)
+        self._sampled.flat[self._places] = 1
+        self._phases = np.exp(2j * np.pi * turns) / math.sqrt(mask.size)
+
+    def product(self, x: Array) -> Array:
+        y = np.empty((self._count, self._places.size), complex)
+        for batch in self._batches():
+            self._sample(_transform(self._lines(x, batch), self._whole), y[batch])
+        return y.reshape(-1)
+
+    def adjoint(self, y: Array) -> Array:
+        y, x = y.reshape(self._count, -1), np.zeros(self._grid, complex)
+        for batch in self._batches():
+            x += self._image(_transform(self._spread(y[batch]), self._whole, adjoint=True), batch)
+        return x.reshape(-1)
+
+    def normal(self, x: Array, weights: Array | None) -> tuple[Array, Array]:
+        """A x and Aᴴ W A x."""
+        y, z = np.empty((self._count, self._places.size), complex), np.zeros(self._grid, complex)
+        uneven = None if weights is None or (weights == weights[0]).all() else weights
+        # If whole lines are sampled and weighed alike, the transforms along them cancel.
+        cancels = uneven is None and self._places.size == self._sampled.size
+        for batch in self._batches():
+            lines = self._lines(x, batch)
+            spectra = _transform(lines, self._whole, overwrite=not cancels)
+            self._sample(spectra, y[batch])
+            if uneven is not None:
+                spectra = self._spread(uneven.reshape(y.shape)[batch] * y[batch])
+            elif not cancels:
+                spectra *= self._sampled
+            if not cancels:
+                lines = _transform(spectra, self._whole, adjoint=True)
+            z += self._image(lines, batch)
+        if uneven is None:
+            round_trip = math.prod(self._grid[axis - 1] for axis in self._whole) if cancels else 1
+            z *= (1 if weights is None else weights[0]) * round_trip / z.size
+        return y.reshape(-1), z.reshape(-1)
+
+    def column_norms(self, weights: Array | None) -> Array:
+        """Every entry of the transform has the modulus 1 / √size."""
+        size, totals = math.prod(self._grid), np.full(self._count, float(self._places.size))
+        if weights is not None:
+            totals = weights.reshape(self._count, -1).sum(axis=1)
+        norms = np.zeros(size)
+        for k, total in enumerate(totals):
+            norms += total / size * (1 if self._coils is None else abs(self._coils[k].ravel()) ** 2)
+        return norms
+
+    def cost(self) -> float:
+        """Nanoseconds for normal(), fitted to timings."""
+        size = math.prod(self._grid)
+        return 6e4 * len(list(self._batches())) + 1.5 * self._count * size * math.log2(size + 1)
+
+    def _batches(self) -> Iterator[slice]:
+        step = max(1, _BATCH // math.prod(self._grid))
+        return (slice(first, first + step) for first in range(0, self._count, step))
+
+    def _lines(self, x: Array, batch: slice) -> Array:
+        """The coils' images, transformed along the partial axes."""
+        x = x.reshape(1, *self._grid)
+        lines = x.astype(complex) if self._coils is None else self._coils[batch] * x
+        for axis, kept in self._partial:
+            lines = _transform(lines, [axis]).take(kept, axis)
+        return lines
+
+    def _sample(self, spectra: Array, out: Array) -> None:
+        # The places are in range; any mode but "raise" spares NumPy a buffer.
+        spectra.reshape(len(out), -1).take(self._places, 1, out, mode="clip")
+        out *= self._phases
+
+    def _spread(self, samples: Array) -> Array:
+        """The adjoint of _sample."""
+        spectra = np.zeros((len(samples), *self._sampled.shape), complex)
+        turned = samples * self._phases.conj()
+        for spectrum, values in zip(spectra.reshape(len(samples), -1), turned, strict=True):
+            spectrum[self._places] = values
+        return spectra
+
+    def _image(self, lines: Array, batch: slice) -> Array:
+        """The adjoint of _lines."""
+        for axis, kept in reversed(self._partial):
+            shape = (*lines.shape[:axis], self._grid[axis - 1], *lines.shape[axis + 1 :])
+            padded = np.zeros(shape, complex)
+            padded[(slice(None),) * axis + (kept,)] = lines
+            lines = _transform(padded, [axis], adjoint=True)
+        if self._conjugates is not None:
+            lines *= self._conjugates[batch]
+        image: Array = lines[0] if len(lines) == 1 else lines.sum(axis=0)
+        return image
+
+
+def _transform(
+    array: Array, axes: list[int], adjoint: bool = False, overwrite: bool = True
+) -> Array:
+    """The unscaled transform, on the threads of the solve that calls it."""
+    from scipy import fft
+
+    if not axes:
+        return array
+    function, norm = (fft.ifftn, "forward") if adjoint else (fft.fftn, "backward")
+    workers = _core.threads_here() if array.size > _BATCH else 1
+    return np.asarray(function(array, axes=axes, norm=norm, overwrite_x=overwrite, workers=workers))
+
+
+def _checked_mask(given: ArrayLike) -> Array:
+    values = own_copy(given, "mask")
+    if values.ndim > 3:
+        raise ValueError(f"mask has shape {values.shape}; it must have 1 to 3 axes, those of x")
+    if (other := values[(values != 0) & (values != 1)]).size:
+        raise ValueError(
+            f"mask has the value {other[0]}; it must hold only True and False, or 1 and 0. "
+            "Weights of the samples go in solve(weights=...)"
+        )
+    if not values.any():
+        raise ValueError("mask is False everywhere; it must be True at the samples")
+    mask: Array = values != 0
+    mask.flags.writeable = False
+    return mask
+
+
+def _checked_coils(given: ArrayLike, grid: tuple[int, ...]) -> Array:
+    coils = own_copy(given, "coils")
+    if coils.shape[1:] == grid:
+        return coils
+    hint = ""
+    if coils.shape == grid:
+        hint = ". For one coil, pass coils[None]"
+    elif coils.shape[:-1] == grid:
+        hint = ". Pass np.moveaxis(coils, -1, 0)"
+    elif coils.ndim == len(grid) + 1:
+        hint = ". A mask of lines must be broadcast to the shape of x"
+    raise ValueError(
+        f"coils has shape {coils.shape}; it must have a map of the mask's shape {grid} for each "
+        f"index of axis 0{hint}"
+    )

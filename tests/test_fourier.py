@@ -1,0 +1,117 @@
+"""Fourier against numpy.fft and SigPy."""
+
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from test_operators import assert_is_matrix, draw
+
+import pyias
+from pyias import _fourier
+
+MASKS = {
+    "one value": np.ones(1, bool),
+    "odd": draw((15,)) > 0,
+    "all": np.ones((4, 5), bool),
+    "scattered": draw((6, 7)) > 0,
+    "rows": np.repeat(draw((10, 1)) > 0, 5, axis=1),
+    "parts of columns": (draw((9,)) > 0) & (draw((4, 9)) > -1),
+    "lines in a volume": np.repeat(draw((5, 1, 6)) > 0.9, 3, axis=1),
+}
+
+
+def matrix_of(mask, coils):
+    axes = tuple(range(-mask.ndim, 0))
+    units = np.eye(mask.size).reshape(-1, 1, *mask.shape) * (1 if coils is None else coils)
+    spectra = np.fft.fftn(np.fft.ifftshift(units, axes), axes=axes, norm="ortho")
+    return np.fft.fftshift(spectra, axes)[..., mask].reshape(mask.size, -1).T
+
+
+@pytest.mark.parametrize("count", [None, 1, 5])
+@pytest.mark.parametrize("name", MASKS)
+def test_fourier_is_the_centred_transform(name, count, monkeypatch):
+    mask = MASKS[name]
+    monkeypatch.setattr(_fourier, "_BATCH", 2 * mask.size)
+    coils = count and draw((count, *mask.shape), complex)
+    A, matrix = pyias.Fourier(mask, coils), matrix_of(mask, coils)
+    assert A.output_shape == ((count,) if count else ()) + (mask.sum(),)
+    assert_is_matrix(A, matrix)
+    assert pyias.adjoint_test(A) < 1e-14
+    x = draw((mask.size,), complex, 1)
+    for weights in (None, np.full(len(matrix), 3.0), draw((len(matrix),)) ** 2):
+        y, z = A._source.normal(x, weights)
+        assert_allclose(y, matrix @ x, atol=1e-12)
+        assert_allclose(z, matrix.conj().T @ (y if weights is None else weights * y), atol=1e-11)
+
+
+def test_fourier_agrees_with_sigpy():
+    mri = pytest.importorskip("sigpy.mri")
+    mask = MASKS["scattered"]
+    coils, x = draw((3, *mask.shape), complex), draw(mask.shape, complex, 1)
+    assert_allclose(pyias.Fourier(mask, coils) @ x, (mri.linop.Sense(coils) * x)[:, mask])
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("real", [False, True])
+def test_the_solver_uses_the_fused_product(real, weighted, monkeypatch):
+    calls = []
+    for name in ("normal", "adjoint"):
+        method = getattr(_fourier._CoilSpectra, name)
+        monkeypatch.setattr(
+            _fourier._CoilSpectra, name, lambda *a, n=name, m=method: calls.append(n) or m(*a)
+        )
+    mask = np.repeat(draw((12, 1)) > -0.2, 10, axis=1)
+    coils, truth = draw((2, *mask.shape), complex), np.pad(np.ones((5, 4)), [(3, 4), (2, 4)])
+    A = pyias.Fourier(mask, coils)
+    b = A @ truth + 0.05 * draw(A.output_shape, complex, 1)
+    options = {
+        "noise_std": 0.05,
+        "weights": 0.5 + draw((b.size,)) ** 2 if weighted else None,
+        "sparsity": pyias.Increments(mask.shape),
+        "model": pyias.Gamma(scale=1e-3),
+        "real": real,
+        "tol": 1e-8,
+    }
+    x = pyias.solve(A, b, **options).x
+    assert calls.count("normal") > calls.count("adjoint")
+    assert_allclose(x, pyias.solve(matrix_of(mask, coils), b.ravel(), **options).x, atol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::pyias.ConvergenceWarning", "ignore::pyias.FitWarning")
+def test_threads_change_no_bit():
+    A = pyias.Fourier(draw((301, 283)) > 0)
+    b = A @ draw(A.input_shape, seed=1)
+    options = {"noise_std": 1, "model": pyias.Gamma(scale=1), "inner": pyias.EarlyStopping()}
+    one, three = (pyias.solve(A, b, max_iter=2, threads=n, **options).x for n in (1, 3))
+    assert_array_equal(one, three)
+
+
+def test_fourier_pickles_and_leaves_its_arguments_alone():
+    mask = MASKS["all"].astype(int)
+    A, x = pyias.Fourier(mask), draw(mask.shape, complex)
+    mask[0] = 0
+    twin = pickle.loads(pickle.dumps(A))
+    assert_allclose(twin.H @ (A @ x), draw(mask.shape, complex))
+    assert_array_equal(x, draw(mask.shape, complex))
+    assert repr(twin) == "<Fourier from (4, 5) to (20,)>"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((True,), r"mask has shape \(\)"),
+        (("all",), "mask must be .* numbers"),
+        ((np.ones((2, 2, 2, 2)),), "1 to 3 axes"),
+        (([0, 3, 5],), "mask has the value 3"),
+        (([False, False],), "False everywhere"),
+        (([1, 0], [[1, np.nan]]), r"coils has nan at index \(0, 1\)"),
+        (([1, 0], np.ones((0, 2))), r"coils has shape \(0, 2\)"),
+        ((np.ones((4, 5)), np.ones((4, 5))), r"coils\[None\]"),
+        ((np.ones((4, 5)), np.ones((4, 5, 8))), r"np.moveaxis\(coils, -1, 0\)"),
+        ((np.ones((4, 1)), np.ones((8, 4, 5))), "broadcast"),
+    ],
+)
+def test_bad_arguments_are_named(arguments, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        pyias.Fourier(*arguments)
