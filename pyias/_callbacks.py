@@ -32,9 +32,15 @@ class Callbacks:
     cheap_norms: bool = False
 
     def real(self) -> _core.Operator:
-        functions = (self.product, self.adjoint, self.column_norms)
         return _core.python_operator(
-            *self.shape, *functions, self.twin, self.cost, self.normal, self.cheap_norms
+            *self.shape,
+            self.product,
+            self.adjoint,
+            self.column_norms,
+            self.twin,
+            self.cost,
+            self.normal,
+            self.cheap_norms,
         )
 
     def interleaved(self, complex_x: bool) -> _core.Operator:

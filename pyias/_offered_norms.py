@@ -28,7 +28,7 @@ def offered_norms(callbacks: Callbacks, offer: Any, name: str) -> Callbacks:
 
     def squared(weights: Array | None) -> Array | None:
         if weights is None or weights.min() == weights.max():
-            return norms**2 * (1 if weights is None else weights[0])
+            return np.asarray(norms**2 * (1 if weights is None else weights[0]))
         return _checked(offer(weights=weights), n, name) ** 2 if takes_weights else None
 
     return replace(callbacks, column_norms=squared, cheap_norms=takes_weights)

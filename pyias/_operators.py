@@ -122,7 +122,7 @@ class Structured(LinearOperator):
         squared = norms(weights) if norms else None
         assert squared is not None
         # Terms at a reflecting boundary can cancel to just below zero.
-        return np.sqrt(squared.clip(0).reshape(self.input_shape))
+        return np.asarray(np.sqrt(squared.clip(0))).reshape(self.input_shape)
 
 
 class Identity(Structured):

@@ -65,7 +65,7 @@ class Radon(Structured):
                 f"shape is {shape}; it must be (rows, columns) or (slices, rows, columns)"
             )
         fan = _fan(source, detector)
-        self.source, self.detector = fan or (None, None)
+        self.source, self.detector = source, detector
         if offsets is None:
             offsets = _core.covering_offsets(shape[-2], shape[-1], fan)
         self.angles = _positions(angles, "angles", "np.linspace(0, np.pi, n, endpoint=False)")

@@ -14,6 +14,7 @@ LINOPS = {
     "real convolution": lambda linop: linop.ConvolveData((3, 4), draw((2, 2))),
     "complex convolution": lambda linop: linop.ConvolveData((3, 4), draw((2, 2), complex)),
     "transform": lambda linop: linop.Resize((2, 3), (3, 4)) * linop.FFT((3, 4)),
+    "off the grid": lambda linop: linop.NUFFT((3, 4), draw((7, 2))),
     "real through a transform": lambda linop: linop.IFFT((3, 4)) * linop.FFT((3, 4)),
 }
 
@@ -34,7 +35,7 @@ def test_sigpys_sense_gives_the_answer_of_fourier():
     kspace = A * truth + 0.05 * mask * draw(coils.shape, complex, 1)
     options = {"noise_std": 0.05, "model": pyias.Gamma(scale=1e-3), "tol": 1e-8}
     expected = pyias.solve(pyias.Fourier(mask, coils), kspace[:, mask], **options).x
-    assert_allclose(pyias.solve(A, kspace, **options).x, expected, atol=1e-5)
+    assert_allclose(pyias.solve(A, kspace, weights=mask, **options).x, expected, atol=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -94,11 +94,11 @@ std::unique_ptr<Gram> LinearMap::gram(const double* weights) const {
 double LinearMap::gram_cost(size_t k, bool) const { return k * (normal_cost() + 0.5 * k); }
 
 void LinearMap::apply(const double* x, double* y) const {
-  forward(x, y, Vector(product_scratch()).data());
+  forward(x, y, Storage(product_scratch()).data());
 }
 
 void LinearMap::apply_transpose(const double* y, double* x) const {
-  adjoint(y, x, Vector(product_scratch()).data());
+  adjoint(y, x, Storage(product_scratch()).data());
 }
 
 bool LinearMap::squared_column_norms(const double* weights, double* squared) const {
