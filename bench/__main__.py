@@ -18,6 +18,7 @@ SECTIONS = [
     "laplacian",
     "theta",
     "kernels",
+    "projector",
     "scaling",
     "threads",
 ]

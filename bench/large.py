@@ -1,5 +1,6 @@
-"""The large solves. ``python -m bench.large JOB SIZE`` runs one alone, to measure its memory."""
+"""The large solves. ``python -m bench.large [MODULE.]JOB SIZE`` runs one alone, for its memory."""
 
+import importlib
 import json
 import resource
 import subprocess
@@ -68,12 +69,15 @@ def _peak_gib() -> float:
 
 def in_subprocess(job: Callable[[int], Job], size: int) -> dict[str, Any]:
     """The peak memory is the whole process's: Python, the data and the truth too."""
-    command = [sys.executable, "-W", "ignore", "-m", __name__, job.__name__, str(size)]
+    name = f"{job.__module__.rpartition('.')[2]}.{job.__name__}"
+    command = [sys.executable, "-W", "ignore", "-m", __name__, name, str(size)]
     return json.loads(subprocess.check_output(command, cwd=Path(__file__).parents[1]))
 
 
 def main(job: str, size: str) -> None:
-    case, solve = globals()[job](int(size))
+    module, _, name = job.rpartition(".")
+    make = getattr(importlib.import_module(f"{__package__}.{module or 'large'}"), name)
+    case, solve = make(int(size))
     seconds, result = timed(solve)
     record = {"seconds": seconds, "peak GiB": _peak_gib(), "iterations": result.n_iter}
     record |= {"inner steps": int(result.history.inner_steps.sum()), "stop": result.stop_reason}

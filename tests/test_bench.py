@@ -21,6 +21,7 @@ from bench import (
     kinds,
     mri_peers,
     numpy_ias,
+    projector,
     proximal,
     scores,
     search,
@@ -45,6 +46,12 @@ def test_the_baseline_gives_the_iterates_of_pyias(case, model):
     x, steps = numpy_ias.solve(case, model, 5)
     assert steps == ours.history.inner_steps.sum()
     assert scores.relative_error(x, ours.x) < 1e-4
+
+
+@pytest.mark.parametrize("fan", [False, True])
+def test_the_stored_projector_is_radon(fan):
+    A = projector.scanner(12, 9, fan)
+    np.testing.assert_allclose(projector.stored(A).toarray(), A @ np.eye(144), atol=1e-9)
 
 
 @pytest.mark.parametrize(("r", "eta"), theta.MODELS)
