@@ -2,7 +2,6 @@
 
 import numpy as np
 from _picture import command_line, panels
-from numpy.typing import NDArray
 
 import pyias
 
@@ -15,33 +14,19 @@ truth = magnitude * np.exp(2j * magnitude)  # each tissue has its own phase
 
 # Low frequencies are sampled more densely.
 frequency = np.hypot(*np.meshgrid(np.fft.fftfreq(n), np.fft.fftfreq(n)))
-sampled = random.random((n, n)) < 1 / (1 + (frequency / 0.15) ** 2)
+sampled = np.fft.fftshift(random.random((n, n)) < 1 / (1 + (frequency / 0.15) ** 2))
 
-
-class SampledFourier:
-    shape = (int(sampled.sum()), n * n)
-    dtype = np.dtype(complex)
-
-    def matvec(self, image: NDArray[np.complex128]) -> NDArray[np.complex128]:
-        return np.extract(sampled, np.fft.fft2(image.reshape(n, n), norm="ortho"))
-
-    def rmatvec(self, samples: NDArray[np.complex128]) -> NDArray[np.complex128]:
-        spectrum = np.zeros((n, n), complex)
-        spectrum[sampled] = samples
-        return np.fft.ifft2(spectrum, norm="ortho").ravel()
-
-
-A = SampledFourier()
+A = pyias.Fourier(sampled)
 noise = random.normal(0, noise_std / np.sqrt(2), (A.shape[0], 2)) @ [1, 1j]
-b = A.matvec(truth) + noise
+b = A @ truth + noise
 
 result = pyias.solve(A, b, noise_std=noise_std, sparsity=pyias.Increments((n, n)))
 
-zero_filled = A.rmatvec(b).reshape(n, n)
+zero_filled = A.H @ b
 for name, image in (("zero-filled", zero_filled), ("IAS", result.x)):
     print(f"relative error, {name}: {np.linalg.norm(image - truth) / np.linalg.norm(truth):.3f}")
 
 with panels(out, f"{sampled.mean():.0%} of k-space", "zero-filled", "IAS") as axes:
-    axes[0].imshow(np.fft.fftshift(sampled), cmap="gray")
+    axes[0].imshow(sampled, cmap="gray")
     axes[1].imshow(abs(zero_filled), cmap="gray", vmin=0, vmax=1)
     pyias.plot.reconstruction(result, truth, ax=axes[2])
