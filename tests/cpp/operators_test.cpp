@@ -116,12 +116,12 @@ Values results(const LinearMap& map, bool weighted) {
   return all;
 }
 
-void check_is(const OperatorPtr& op, const Matrix& matrix) {
+void check_is(const OperatorPtr& op, const Matrix& matrix, double tolerance = 1e-11) {
   CHECK(op->rows() == matrix.m && op->cols() == matrix.n);
   const MapPtr map = as_linear_map(op, "A");
   const MapPtr plain = as_linear_map(std::make_shared<Matrix>(matrix), "oracle");
   for (bool weighted : {false, true}) {
-    CHECK_LE(distance(results(*map, weighted), results(*plain, weighted)), 1e-11);
+    CHECK_LE(distance(results(*map, weighted), results(*plain, weighted)), tolerance);
   }
 }
 
@@ -230,7 +230,7 @@ TEST(radon_is_josephs_matrix) {
           matrix.at(i, i / rays * pixels + j) = std::max(0.0, 1 - distance / width) / width;
         }
       }
-      check_is(radon(shape, angles, offsets, fan), matrix);
+      check_is(radon(shape, angles, offsets, fan), matrix, 2e-10);  // positions are rounded
     }
   }
 }
