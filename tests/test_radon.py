@@ -68,6 +68,12 @@ def test_the_default_offsets_cover_the_image(shape, fan):
     assert given.column_norms().min() > 0
 
 
+@pytest.mark.parametrize("degrees", [[0], [30], [-30, 30], [0, 30], [60, 120, 100], [-40, 90]])
+def test_any_few_directions_will_do(degrees):
+    A = pyias.Radon((9, 14), np.radians(degrees), np.arange(-9, 9, 0.7))
+    assert_is_matrix(A, joseph(A), atol=1e-9)
+
+
 def test_zeros_and_signs_are_exact():
     A = pyias.Radon((16, 16), [0, np.pi / 2, np.pi], np.arange(4) - 1.5)
     seen = abs(np.arange(16) - 7.5) < 2

@@ -161,24 +161,19 @@ Array<double> filled(size_t size, bool threaded, const Fill& fill) {
   return result;
 }
 
+template <bool Transposed>
+Array<double> applied(const Operator& op, const Array<double>& vector, bool threaded) {
+  const double* in = checked_data(vector, Transposed ? op.rows() : op.cols());
+  return filled(Transposed ? op.cols() : op.rows(), threaded,
+                [&](double* out) { Transposed ? op.apply_transpose(in, out) : op.apply(in, out); });
+}
+
 void bind_class(py::module_& module) {
   py::class_<Operator, Handle>(module, "Operator")
       .def_property_readonly("shape",
                              [](const Operator& op) { return std::pair(op.rows(), op.cols()); })
-      .def(
-          "apply",
-          [](const Operator& op, const Array<double>& x, bool threaded) {
-            const double* in = checked_data(x, op.cols());
-            return filled(op.rows(), threaded, [&](double* y) { op.apply(in, y); });
-          },
-          py::arg(), py::arg("threaded") = false)
-      .def(
-          "apply_transpose",
-          [](const Operator& op, const Array<double>& y, bool threaded) {
-            const double* in = checked_data(y, op.rows());
-            return filled(op.cols(), threaded, [&](double* x) { op.apply_transpose(in, x); });
-          },
-          py::arg(), py::arg("threaded") = false)
+      .def("apply", &applied<false>, py::arg(), py::arg("threaded") = false)
+      .def("apply_transpose", &applied<true>, py::arg(), py::arg("threaded") = false)
       .def("column_norms",
            [](const Handle& op, const std::optional<Array<double>>& weights) {
              const double* in = weights ? checked_data(*weights, op->rows()) : nullptr;

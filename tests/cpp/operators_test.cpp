@@ -349,35 +349,26 @@ TEST(malformed_operators_throw) {
   CHECK_THROWS(as_linear_map(nullptr, "A"), "A is null");
 }
 
-TEST(a_users_column_norms_are_used_and_checked) {
-  struct Offering final : Operator {
-    double offer;
-    explicit Offering(double squared) : offer(squared) {}
+TEST(a_users_operator_is_checked) {
+  struct Scaling final : Operator {
+    double back, offer;
+    explicit Scaling(double factor, double squared = 1) : back(factor), offer(squared) {}
     size_t rows() const override { return 1; }
     size_t cols() const override { return 1; }
     void apply(const double* x, double* y) const override { *y = *x; }
-    void apply_transpose(const double* y, double* x) const override { *x = *y; }
+    void apply_transpose(const double* y, double* x) const override { *x = back * *y; }
     bool squared_column_norms(const double*, double* squared) const override {
       *squared = offer;
       return true;
     }
   };
-  double squared;
-  as_linear_map(std::make_shared<Offering>(1.01), "A")->column_norms(nullptr, &squared);
-  CHECK(squared == 1.01);
-  CHECK_THROWS(as_linear_map(std::make_shared<Offering>(-1), "A")->column_norms(nullptr, &squared),
-               "column 0 of A is -1");
-}
-
-TEST(a_users_operator_is_checked) {
-  struct Scaling final : Operator {
-    double back;
-    explicit Scaling(double factor) : back(factor) {}
-    size_t rows() const override { return 1; }
-    size_t cols() const override { return 1; }
-    void apply(const double* x, double* y) const override { *y = *x; }
-    void apply_transpose(const double* y, double* x) const override { *x = back * *y; }
+  const auto norm_after = [](double offer) {
+    double squared;
+    as_linear_map(std::make_shared<Scaling>(1, offer), "A")->column_norms(nullptr, &squared);
+    return squared;
   };
+  CHECK(norm_after(1.01) == 1.01);
+  CHECK_THROWS(norm_after(-1), "column 0 of A is -1");
   CHECK(as_linear_map(std::make_shared<Scaling>(1 + 1e-6), "A"));
   CHECK_THROWS(as_linear_map(std::make_shared<Scaling>(1.01), "W"), "the adjoint of W");
   CHECK_THROWS(as_linear_map(std::make_shared<Scaling>(NAN), "A"), "(rmatvec) of A has nan");

@@ -18,6 +18,9 @@ constexpr int kFractionBits = 42;
 constexpr double kFixedUnit = 1.0 / double(std::int64_t{1} << kFractionBits);
 /// The cells of zeros on each side of a block.
 constexpr int kMarginCells = 4;
+/// Line l is shifted by lean × kShifts[l]. The leans −1, 0 and 1 serve the slopes from −1 to −⅓, to
+/// ⅓ and to 1: for those, l × slope less the shift spans at most one pixel.
+constexpr int kShifts[kBlockLines] = {0, 1, 1, 2};
 
 /// In block k, for first ≤ k < last, it meets the three cells from floor(start + 4 k × slope) on.
 struct Ray {
@@ -29,12 +32,12 @@ struct Ray {
   std::uint32_t datum;
 };
 
-/// Cell kMarginCells + c of block k holds, for each l, pixel c + shifts[l] of line 4 k + l.
+/// Cell kMarginCells + c of block k holds, for each l, pixel c + lean × kShifts[l] of line 4k + l.
 struct Blocks {
   std::size_t lines, width;
   /// Whether the lines are the columns of the row-major image.
   bool transposed;
-  int shifts[kBlockLines];
+  int lean;
   /// The cells from one block to the next.
   std::size_t stride;
 };
@@ -48,13 +51,15 @@ struct RayKernels {
   /// Copies the image to the cells.
   void (*arrange)(const Blocks& blocks, std::size_t first, std::size_t last, const double* image,
                   double* cells);
+  /// Moves the values in the cells to where they lie if the lean is greater by one.
+  void (*lean_further)(const Blocks& blocks, std::size_t first, std::size_t last, double* cells);
   /// Adds the cells to the image.
   void (*collect)(const Blocks& blocks, std::size_t first, std::size_t last, const double* cells,
                   double* image);
   /// Adds the integral along each ray to its datum.
   void (*integrate)(const Blocks& blocks, std::size_t first, std::size_t last, const Ray* rays,
                     std::size_t count, const double* cells, double* y);
-  /// Sets the cells to the transpose of that; and to the same with each entry squared.
+  /// Adds the transpose of that to the cells; and the same with each entry squared.
   Scatter spread, spread_squares;
 };
 PYIAS_DECLARE_KERNELS(RayKernels, ray_kernels);

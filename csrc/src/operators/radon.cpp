@@ -18,41 +18,24 @@ using std::int64_t;
 using std::size_t;
 
 constexpr int64_t kOne = int64_t{1} << kFractionBits;
-/// For slopes from −1 to −⅓, to ⅓ and to 1: l × slope − shifts[l] spans at most one pixel.
-constexpr int kShifts[3][kBlockLines] = {{0, -1, -1, -2}, {0, 0, 0, 0}, {0, 1, 1, 2}};
 /// The blocks that all rays cross before the next are read, so that they stay in the cache.
 constexpr size_t kBandBlocks = 16;
 /// Crossings of a ray and a block, about a nanosecond each, that are worth a task.
 constexpr size_t kTaskCrossings = 20000;
+constexpr size_t kMostTasks = 16;
+
+size_t blocks_for(size_t lines) { return (lines + kBlockLines - 1) / kBlockLines; }
 
 /// The rays that one arrangement of the image serves.
 struct Family {
   Blocks blocks;
-  std::vector<Ray> rays;
+  std::vector<Ray> rays = {};
   size_t crossings = 0;
-
-  Family(const std::array<size_t, 2>& shape, bool transposed, const int* shifts)
-      : blocks{shape[transposed], shape[!transposed], transposed, {}, 0} {
-    std::copy_n(shifts, kBlockLines, blocks.shifts);
-    // Cells a multiple of 4 KiB apart, that is of 128, would compete for one set of the cache.
-    blocks.stride = blocks.width + 2 * kMarginCells;
-    while ((blocks.stride + 7) % 128 < 15) ++blocks.stride;
-  }
-
-  size_t block_count() const { return (blocks.lines + kBlockLines - 1) / kBlockLines; }
-  size_t band_count() const { return (block_count() + kBandBlocks - 1) / kBandBlocks; }
-  size_t band_begin(size_t band) const { return block_count() * band / band_count(); }
-
-  /// Calls body(first, last) on the blocks of each band, in parallel.
-  template <class Body>
-  void for_bands(const Body& body) const {
-    parallel_for(band_count(), [&](size_t k, int) { body(band_begin(k), band_begin(k + 1)); });
-  }
 
   void add(const Crossing& crossing, size_t datum) {
     int64_t lowest = 0;
     for (int l = 1; l < kBlockLines; ++l) {
-      lowest = std::min(lowest, l * crossing.slope - blocks.shifts[l] * kOne);
+      lowest = std::min(lowest, l * crossing.slope - blocks.lean * kShifts[l] * kOne);
     }
     const int64_t start = crossing.start + lowest + kMarginCells * kOne;
     const auto [first, last] = blocks_met(start, kBlockLines * crossing.slope);
@@ -62,11 +45,10 @@ struct Family {
     crossings += last - first;
   }
 
- private:
   /// The range of k for which three cells from start + k × step on lie within a block.
   std::array<int64_t, 2> blocks_met(int64_t start, int64_t step) const {
     const int64_t top = int64_t(blocks.width + 2 * kMarginCells - 2) * kOne - 1;
-    const int64_t count = block_count();
+    const int64_t count = blocks_for(blocks.lines);
     if (step < 0) start = top - start, step = -step;
     if (start > top || (step == 0 && start < 0)) return {0, 0};
     if (step == 0) return {0, count};
@@ -74,54 +56,116 @@ struct Family {
   }
 };
 
+/// The rays that take a value from each row; or those that take one from each column.
+class Sweep {
+ public:
+  Sweep(const std::array<size_t, 2>& shape, bool transposed)
+      : blocks_(blocks_for(shape[transposed])), stride_(shape[!transposed] + 2 * kMarginCells) {
+    // Cells a multiple of 4 KiB apart, that is of 128, would compete for one set of the cache.
+    while ((stride_ + 7) % 128 < 15) ++stride_;
+    for (int lean : {-1, 0, 1}) {
+      families_.push_back({{shape[transposed], shape[!transposed], transposed, lean, stride_}});
+    }
+  }
+
+  void add(const Crossing& ray, size_t datum) {
+    families_[1 + (3 * ray.slope > kOne) - (3 * ray.slope < -kOne)].add(ray, datum);
+  }
+
+  /// Follows the last add(). The leans that remain still rise by one.
+  void trim() {
+    while (!families_.empty() && families_.back().rays.empty()) families_.pop_back();
+    while (!families_.empty() && families_.front().rays.empty()) families_.erase(families_.begin());
+    for (Family& family : families_) family.rays.shrink_to_fit();
+  }
+
+  size_t scratch_size() const { return families_.empty() ? 0 : offset_of(blocks_); }
+  size_t crossings() const {
+    size_t total = 0;
+    for (const Family& family : families_) total += family.crossings;
+    return total;
+  }
+
+  /// Adds to y.
+  void integrate(const double* x, double* y, double* cells) const {
+    const RayKernels& kernels = ray_kernels();
+    for (const Family& family : families_) {
+      poll_interrupt();
+      for_bands([&](size_t first, size_t last) {
+        if (&family == &families_.front())
+          return kernels.arrange(family.blocks, first, last, x, cells);
+        kernels.lean_further(family.blocks, first, last, cells);
+      });
+      if (family.rays.empty()) continue;
+      const auto follow = [&](size_t begin, size_t end) {
+        for (size_t band = 0; band < band_count(); ++band) {
+          kernels.integrate(family.blocks, band_begin(band), band_begin(band + 1),
+                            family.rays.data() + begin, end - begin, cells, y);
+        }
+      };
+      // Each task reads the whole image, so there are few.
+      const size_t least = kTaskCrossings * family.rays.size() / family.crossings;
+      for_ranges(family.rays.size(), follow, std::max(least, family.rays.size() / kMostTasks));
+    }
+  }
+
+  /// Adds to x.
+  void scatter(RayKernels::Scatter spread, const double* y, double* x, double* cells) const {
+    if (families_.empty()) return;
+    const RayKernels& kernels = ray_kernels();
+    poll_interrupt();
+    for_bands([&](size_t first, size_t last) {
+      std::fill(cells + offset_of(first), cells + offset_of(last), 0.0);
+      for (const Family& family : families_) {
+        if (&family != &families_.front()) kernels.lean_further(family.blocks, first, last, cells);
+        spread(family.blocks, first, last, family.rays.data(), family.rays.size(), y, cells);
+      }
+      kernels.collect(families_.back().blocks, first, last, cells, x);
+    });
+  }
+
+ private:
+  size_t offset_of(size_t block) const { return block * stride_ * kBlockLines; }
+  size_t band_count() const { return (blocks_ + kBandBlocks - 1) / kBandBlocks; }
+  size_t band_begin(size_t band) const { return blocks_ * band / band_count(); }
+
+  /// Calls body(first, last) on the blocks of each band, in parallel.
+  template <class Body>
+  void for_bands(const Body& body) const {
+    parallel_for(band_count(), [&](size_t k, int) { body(band_begin(k), band_begin(k + 1)); });
+  }
+
+  size_t blocks_, stride_;
+  std::vector<Family> families_;
+};
+
 class Radon final : public LinearMap {
  public:
   explicit Radon(Scan scan)
       : LinearMap(scan.views() * scan.bins(), scan.shape()[0] * scan.shape()[1]),
-        scan_(std::move(scan)) {
+        scan_(std::move(scan)),
+        sweeps_{Sweep(scan_.shape(), false), Sweep(scan_.shape(), true)} {
     require_memory(2.0 * sizeof(Ray) * rows(), "the rays of the Radon transform",
                    "use fewer angles or offsets");
-    for (bool transposed : {false, true}) {
-      for (const int* shifts : kShifts) families_.emplace_back(scan_.shape(), transposed, shifts);
-    }
     for (size_t view = 0; view < scan_.views(); ++view) {
       poll_interrupt();
       for (size_t bin = 0; bin < scan_.bins(); ++bin) {
         const std::optional<Crossing> ray = scan_.crossing(view, bin);
-        if (!ray) continue;
-        const size_t lean = 1 + (3 * ray->slope > kOne) - (3 * ray->slope < -kOne);
-        families_[3 * ray->transposed + lean].add(*ray, view * scan_.bins() + bin);
+        if (ray) sweeps_[ray->transposed].add(*ray, view * scan_.bins() + bin);
       }
     }
-    const auto unused = [](const Family& family) { return family.rays.empty(); };
-    families_.erase(std::remove_if(families_.begin(), families_.end(), unused), families_.end());
-    for (Family& family : families_) {
-      family.rays.shrink_to_fit();
-      scratch_ = std::max(scratch_, family.block_count() * family.blocks.stride * kBlockLines);
-      crossings_ += family.crossings;
+    for (Sweep& sweep : sweeps_) {
+      sweep.trim();
+      scratch_ = std::max(scratch_, sweep.scratch_size());
+      crossings_ += sweep.crossings();
     }
   }
 
   size_t product_scratch() const override { return scratch_; }
 
   void forward(const double* x, double* y, double* cells) const override {
-    const RayKernels& kernels = ray_kernels();
     clear(rows(), y);
-    for (const Family& family : families_) {
-      poll_interrupt();
-      family.for_bands([&](size_t first, size_t last) {
-        kernels.arrange(family.blocks, first, last, x, cells);
-      });
-      const auto integrate = [&](size_t begin, size_t end) {
-        for (size_t band = 0; band < family.band_count(); ++band) {
-          kernels.integrate(family.blocks, family.band_begin(band), family.band_begin(band + 1),
-                            family.rays.data() + begin, end - begin, cells, y);
-        }
-      };
-      // Each task reads the whole image, so it takes several views.
-      const size_t least = kTaskCrossings * family.rays.size() / family.crossings;
-      for_ranges(family.rays.size(), integrate, std::max(least, family.rays.size() / 8));
-    }
+    for (const Sweep& sweep : sweeps_) sweep.integrate(x, y, cells);
   }
 
   void adjoint(const double* y, double* x, double* cells) const override {
@@ -141,7 +185,7 @@ class Radon final : public LinearMap {
   }
 
   double normal_cost() const override {
-    return 300 + 2.6 * crossings_ + 10.0 * rows() + 1.0 * families_.size() * scratch_;
+    return 300 + 2.6 * crossings_ + 10.0 * rows() + 4.0 * scratch_;
   }
 
   double gram_cost(size_t k, bool) const override {
@@ -152,17 +196,11 @@ class Radon final : public LinearMap {
  private:
   void scatter(RayKernels::Scatter spread, const double* y, double* x, double* cells) const {
     clear(cols(), x);
-    for (const Family& family : families_) {
-      poll_interrupt();
-      family.for_bands([&](size_t first, size_t last) {
-        spread(family.blocks, first, last, family.rays.data(), family.rays.size(), y, cells);
-        ray_kernels().collect(family.blocks, first, last, cells, x);
-      });
-    }
+    for (const Sweep& sweep : sweeps_) sweep.scatter(spread, y, x, cells);
   }
 
   Scan scan_;
-  std::vector<Family> families_;
+  std::array<Sweep, 2> sweeps_;
   size_t scratch_ = 0, crossings_ = 0;
 };
 

@@ -32,7 +32,7 @@ template <class Body>
   const size_t lines = blocks.lines, width = blocks.width, step = blocks.stride * kBlockLines;
   size_t place[kBlockLines];
   for (int l = 0; l < kBlockLines; ++l) {
-    place[l] = (kMarginCells - blocks.shifts[l]) * kBlockLines + l;
+    place[l] = (kMarginCells - blocks.lean * kShifts[l]) * kBlockLines + l;
   }
   const size_t whole = last * kBlockLines <= lines ? last : last - 1;
   const auto visit = [&](size_t k, size_t l, size_t c, bool transposed) {
@@ -67,6 +67,21 @@ void arrange(const Blocks& blocks, size_t first, size_t last, const double* imag
   for_pixels(blocks, first, last, [&](size_t pixel, size_t cell) { cells[cell] = image[pixel]; });
 }
 
+[[gnu::flatten]] void lean_further(const Blocks& blocks, size_t first, size_t last, double* cells) {
+  // The last two cells lie beyond the image at any lean, and may keep their values.
+  const size_t count = blocks.width + 2 * kMarginCells - 2;
+  for (size_t k = first; k < last; ++k) {
+    double* block = cells + k * blocks.stride * kBlockLines;
+    for (size_t c = 0; c < count; ++c) {
+      unroll<kParts>([&](size_t p) {
+        Part moved = {};
+        unroll<kWidth>([&](size_t l) { moved[l] = at(block, c + kShifts[p * kWidth + l], p)[l]; });
+        at(block, c, p) = moved;
+      });
+    }
+  }
+}
+
 void collect(const Blocks& blocks, size_t first, size_t last, const double* cells, double* image) {
   for_pixels(blocks, first, last, [&](size_t pixel, size_t cell) { image[pixel] += cells[cell]; });
 }
@@ -78,7 +93,7 @@ class Walk {
       : first_(first), last_(last), stride_(blocks.stride) {
     for (size_t l = 0; l < kBlockLines; ++l) {
       half_line_[l / kWidth][l % kWidth] = 0.5 * kFixedUnit * l;
-      half_shift_[l / kWidth][l % kWidth] = 0.5 * blocks.shifts[l] + 1;
+      half_shift_[l / kWidth][l % kWidth] = 0.5 * blocks.lean * kShifts[l] + 1;
     }
   }
 
@@ -143,7 +158,6 @@ class Walk {
 template <bool Squares>
 [[gnu::flatten]] void spread(const Blocks& blocks, size_t first, size_t last, const Ray* rays,
                              size_t count, const double* y, double* cells) {
-  clear(cells + first * blocks.stride * kBlockLines, (last - first) * blocks.stride);
   const Walk walk(blocks, first, last);
   for (const Ray* ray = rays; ray < rays + count; ++ray) {
     if (!walk.meets(*ray) || y[ray->datum] == 0) continue;
@@ -159,7 +173,8 @@ template <bool Squares>
 }  // namespace
 
 const RayKernels& ray_kernels() {
-  static constexpr RayKernels table{arrange, collect, integrate, spread<false>, spread<true>};
+  static constexpr RayKernels table{arrange,   lean_further,  collect,
+                                    integrate, spread<false>, spread<true>};
   return table;
 }
 
