@@ -28,6 +28,8 @@ class Adapted:
     is_complex: bool
     # Makes the core's operator. A complex one is told whether the unknown is complex.
     _make: Callable[[bool], _core.Operator]
+    # Ends the message for data of a wrong shape.
+    data_hint: str = ""
 
     def native(self, complex_data: bool, complex_x: bool) -> _core.Operator:
         """The real operator on vectors in which complex values are interleaved (re, im) pairs."""
@@ -45,10 +47,10 @@ class Adapted:
 def adapt(A: Any, name: str = "A") -> Adapted:
     """Recognises the kind of `A`. A matrix's entries are checked by `native`."""
     if isinstance(A, Structured):
-        source = A._source
+        source, shapes = A._source, (A.shape, A.input_shape, A.output_shape)
         if isinstance(source, Callbacks):
-            return Adapted(name, A.shape, A.input_shape, A.output_shape, True, source.interleaved)
-        return Adapted(name, A.shape, A.input_shape, A.output_shape, False, lambda _: source)
+            return Adapted(name, *shapes, True, source.interleaved, A._data_hint)
+        return Adapted(name, *shapes, False, lambda _: source, A._data_hint)
     # An object can come only from a package that is loaded, so none is imported to ask.
     if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(A):
         return _sparse(A, name)

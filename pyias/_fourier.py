@@ -50,6 +50,8 @@ class Fourier(Structured):
     <Fourier from (64, 64) to (8, 2048)>
     """
 
+    _data_hint = ". Fourier takes only the samples: from a whole k-space, pass kspace[..., mask]"
+
     def __init__(self, mask: ArrayLike, coils: ArrayLike | None = None) -> None:
         self.mask = _checked_mask(mask)
         self.coils = None if coils is None else _checked_coils(coils, self.mask.shape)

@@ -112,6 +112,7 @@ class Inputs:
         shape, (m, n) = values.shape[joint:], self.operator.shape
         if not fits(shape, self.operator.output_shape):
             hint = "; is A transposed?" if math.prod(shape) == n != m else ""
+            hint = self.operator.data_hint or hint
             hint = colour_hint(values.shape, self.operator.output_shape) or hint
             raise ValueError(
                 f"{'each frame' if joint else 'b'} has shape {shape}, but A has shape {(m, n)} "

@@ -92,6 +92,8 @@ class _Transposed(LinearOperator):
 class Structured(LinearOperator):
     """An operator that is in the core if it is real, and made of real parts if it is complex."""
 
+    _data_hint = ""
+
     def __init__(
         self,
         input_shape: tuple[int, ...],

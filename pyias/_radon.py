@@ -51,6 +51,8 @@ class Radon(Structured):
     <Radon from (64, 64) to (90, 94), fan beam>
     """
 
+    _data_hint = ", that is (angles, offsets) for each slice"
+
     def __init__(
         self,
         shape: Sequence[int],

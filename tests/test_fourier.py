@@ -97,6 +97,11 @@ def test_fourier_pickles_and_leaves_its_arguments_alone():
     assert repr(twin) == "<Fourier from (4, 5) to (20,)>"
 
 
+def test_a_whole_kspace_is_shown_the_way_in():
+    with pytest.raises(ValueError, match=r"pass kspace\[..., mask\]"):
+        pyias.solve(pyias.Fourier(MASKS["rows"]), np.ones(MASKS["rows"].shape))
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
