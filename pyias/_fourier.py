@@ -1,8 +1,11 @@
 """The operator of Cartesian MRI, and of any other samples of a spectrum."""
 
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import reduce
+from operator import iadd
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +17,7 @@ from ._operators import Structured, own_copy
 
 # Coils are transformed in batches of about this many values, which stay in the cache.
 _BATCH = 80_000
+_Value = TypeVar("_Value")
 
 
 class Fourier(Structured):
@@ -84,6 +88,8 @@ class _CoilSpectra:
         self._grid, self._coils = mask.shape, coils
         self._conjugates = None if coils is None else coils.conj()
         self._count = 1 if coils is None else len(coils)
+        step = max(1, _BATCH // mask.size)
+        self._batches = [slice(first, first + step) for first in range(0, self._count, step)]
         self._partial: list[tuple[int, Array]] = []
         self._whole: list[int] = []
         places, sizes, turns = [], [], np.zeros(int(mask.sum()))
@@ -105,33 +111,40 @@ class _CoilSpectra:
 
     def product(self, x: Array) -> Array:
         y = np.empty((self._count, self._places.size), complex)
-        for batch in self._batches():
-            self._sample(_transform(self._lines(x, batch), self._whole), y[batch])
+
+        def sample(batch: slice) -> None:
+            self._sample(self._transform(self._lines(x, batch), self._whole), y[batch])
+
+        list(self._for_batches(sample))
         return y.reshape(-1)
 
     def adjoint(self, y: Array) -> Array:
-        y, x = y.reshape(self._count, -1), np.zeros(self._grid, complex)
-        for batch in self._batches():
-            x += self._image(_transform(self._spread(y[batch]), self._whole, adjoint=True), batch)
-        return x.reshape(-1)
+        def image(batch: slice) -> Array:
+            spectra = self._spread(y.reshape(self._count, -1)[batch])
+            return self._image(self._transform(spectra, self._whole, adjoint=True), batch)
+
+        return reduce(iadd, self._for_batches(image)).reshape(-1)
 
     def normal(self, x: Array, weights: Array | None) -> tuple[Array, Array]:
         """A x and Aᴴ W A x."""
-        y, z = np.empty((self._count, self._places.size), complex), np.zeros(self._grid, complex)
+        y = np.empty((self._count, self._places.size), complex)
         uneven = None if weights is None or (weights == weights[0]).all() else weights
         # If whole lines are sampled and weighed alike, the transforms along them cancel.
         cancels = uneven is None and self._places.size == self._sampled.size
-        for batch in self._batches():
+
+        def there_and_back(batch: slice) -> Array:
             lines = self._lines(x, batch)
-            spectra = _transform(lines, self._whole, overwrite=not cancels)
+            spectra = self._transform(lines, self._whole, overwrite=not cancels)
             self._sample(spectra, y[batch])
-            if uneven is not None:
-                spectra = self._spread(uneven.reshape(y.shape)[batch] * y[batch])
-            elif not cancels:
+            if cancels:
+                return self._image(lines, batch)
+            if uneven is None:
                 spectra *= self._sampled
-            if not cancels:
-                lines = _transform(spectra, self._whole, adjoint=True)
-            z += self._image(lines, batch)
+            else:
+                spectra = self._spread(uneven.reshape(y.shape)[batch] * y[batch])
+            return self._image(self._transform(spectra, self._whole, adjoint=True), batch)
+
+        z = reduce(iadd, self._for_batches(there_and_back))
         if uneven is None:
             round_trip = math.prod(self._grid[axis - 1] for axis in self._whole) if cancels else 1
             z *= (1 if weights is None else weights[0]) * round_trip / z.size
@@ -150,18 +163,28 @@ class _CoilSpectra:
     def cost(self) -> float:
         """Nanoseconds for normal(), fitted to timings."""
         size = math.prod(self._grid)
-        return 6e4 * len(list(self._batches())) + 1.5 * self._count * size * math.log2(size + 1)
+        return 6e4 * len(self._batches) + 1.5 * self._count * size * math.log2(size + 1)
 
-    def _batches(self) -> Iterator[slice]:
-        step = max(1, _BATCH // math.prod(self._grid))
-        return (slice(first, first + step) for first in range(0, self._count, step))
+    def _for_batches(self, work: Callable[[slice], _Value]) -> Iterator[_Value]:
+        """The results in order, whichever of the calling solve's threads found them."""
+        threads = min(_core.threads_here(), len(self._batches))
+        if threads == 1:
+            yield from map(work, self._batches)
+            return
+        # Every threads-th batch is done here, while the helpers do the others.
+        with ThreadPoolExecutor(threads - 1) as helpers:
+            for first in range(0, len(self._batches), threads):
+                own, *others = self._batches[first : first + threads]
+                results = helpers.map(work, others)
+                yield work(own)
+                yield from results
 
     def _lines(self, x: Array, batch: slice) -> Array:
         """The coils' images, transformed along the partial axes."""
         x = x.reshape(1, *self._grid)
         lines = x.astype(complex) if self._coils is None else self._coils[batch] * x
         for axis, kept in self._partial:
-            lines = _transform(lines, [axis]).take(kept, axis)
+            lines = self._transform(lines, [axis]).take(kept, axis)
         return lines
 
     def _sample(self, spectra: Array, out: Array) -> None:
@@ -183,24 +206,26 @@ class _CoilSpectra:
             shape = (*lines.shape[:axis], self._grid[axis - 1], *lines.shape[axis + 1 :])
             padded = np.zeros(shape, complex)
             padded[(slice(None),) * axis + (kept,)] = lines
-            lines = _transform(padded, [axis], adjoint=True)
+            lines = self._transform(padded, [axis], adjoint=True)
         if self._conjugates is not None:
             lines *= self._conjugates[batch]
         image: Array = lines[0] if len(lines) == 1 else lines.sum(axis=0)
         return image
 
+    def _transform(
+        self, array: Array, axes: list[int], adjoint: bool = False, overwrite: bool = True
+    ) -> Array:
+        """The unscaled transform."""
+        from scipy import fft
 
-def _transform(
-    array: Array, axes: list[int], adjoint: bool = False, overwrite: bool = True
-) -> Array:
-    """The unscaled transform, on the threads of the solve that calls it."""
-    from scipy import fft
-
-    if not axes:
-        return array
-    function, norm = (fft.ifftn, "forward") if adjoint else (fft.fftn, "backward")
-    workers = _core.threads_here() if array.size > _BATCH else 1
-    return np.asarray(function(array, axes=axes, norm=norm, overwrite_x=overwrite, workers=workers))
+        if not axes:
+            return array
+        function, norm = (fft.ifftn, "forward") if adjoint else (fft.fftn, "backward")
+        # With no other batch beside it, a large one takes the threads.
+        workers = _core.threads_here() if len(self._batches) == 1 and array.size > _BATCH else 1
+        return np.asarray(
+            function(array, axes=axes, norm=norm, overwrite_x=overwrite, workers=workers)
+        )
 
 
 def _checked_mask(given: ArrayLike) -> Array:

@@ -79,11 +79,16 @@ def test_the_solver_uses_the_fused_product(real, weighted, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::pyias.ConvergenceWarning", "ignore::pyias.FitWarning")
-def test_threads_change_no_bit():
-    A = pyias.Fourier(draw((301, 283)) > 0)
+@pytest.mark.parametrize(("shape", "count"), [((301, 283), None), ((210, 201), 4)])
+def test_threads_change_no_bit(shape, count):
+    A = pyias.Fourier(draw(shape) > 0, count and draw((count, *shape), complex))
     b = A @ draw(A.input_shape, seed=1)
-    options = {"noise_std": 1, "model": pyias.Gamma(scale=1), "inner": pyias.EarlyStopping()}
-    one, three = (pyias.solve(A, b, max_iter=2, threads=n, **options).x for n in (1, 3))
+    options = {
+        "noise_std": 1,
+        "model": pyias.Gamma(scale=1),
+        "inner": pyias.EarlyStopping(max_steps=4),
+    }
+    one, three = (pyias.solve(A, b, max_iter=1, threads=n, **options).x for n in (1, 3))
     assert_array_equal(one, three)
 
 

@@ -126,7 +126,10 @@ class Sweep {
 
  private:
   size_t offset_of(size_t block) const { return block * stride_ * kBlockLines; }
-  size_t band_count() const { return (blocks_ + kBandBlocks - 1) / kBandBlocks; }
+  /// One, or an even number, which two threads can share.
+  size_t band_count() const {
+    return blocks_ <= kBandBlocks ? 1 : 2 * ((blocks_ - 1) / (2 * kBandBlocks) + 1);
+  }
   size_t band_begin(size_t band) const { return blocks_ * band / band_count(); }
 
   /// Calls body(first, last) on the blocks of each band, in parallel.
