@@ -21,6 +21,7 @@ SECTIONS = [
     "laplacian",
     "theta",
     "kernels",
+    "projector",
     "scaling",
     "threads",
 ]

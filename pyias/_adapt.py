@@ -12,7 +12,9 @@ import numpy as np
 from . import _core
 from ._callbacks import Callbacks, Product
 from ._checks import Array, numeric_array, shape_tuple
+from ._offered_norms import offered_norms
 from ._operators import Structured
+from ._sigpy import FlatLinop
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class Adapted:
     is_complex: bool
     # Makes the core's operator. A complex one is told whether the unknown is complex.
     _make: Callable[[bool], _core.Operator]
+    # Ends the message for data of a wrong shape.
+    data_hint: str = ""
 
     def native(self, complex_data: bool, complex_x: bool) -> _core.Operator:
         """The real operator on vectors in which complex values are interleaved (re, im) pairs."""
@@ -43,15 +47,17 @@ class Adapted:
 def adapt(A: Any, name: str = "A") -> Adapted:
     """Recognises the kind of `A`. A matrix's entries are checked by `native`."""
     if isinstance(A, Structured):
-        source = A._source
+        source, shapes = A._source, (A.shape, A.input_shape, A.output_shape)
         if isinstance(source, Callbacks):
-            return Adapted(name, A.shape, A.input_shape, A.output_shape, True, source.interleaved)
-        return Adapted(name, A.shape, A.input_shape, A.output_shape, False, lambda _: source)
+            return Adapted(name, *shapes, True, source.interleaved, A._data_hint)
+        return Adapted(name, *shapes, False, lambda _: source, A._data_hint)
     # An object can come only from a package that is loaded, so none is imported to ask.
     if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(A):
         return _sparse(A, name)
     if "dask.array" in sys.modules and isinstance(A, sys.modules["dask.array"].Array):
         return _dask(A, name)
+    if "sigpy.linop" in sys.modules and isinstance(A, sys.modules["sigpy.linop"].Linop):
+        return _matrix_free(FlatLinop(A), name)
     if type(A).__name__ == "PyCapsule":
         compiled = _core.compiled_operator(A)
         return _flat(name, _matrix_shape(compiled.shape, name), False, lambda _: compiled)
@@ -171,10 +177,12 @@ def _matrix_free(A: Any, name: str) -> Adapted:
         callbacks = Callbacks((m, n), lambda x: product(x.astype(complex, copy=False)), adjoint)
     else:
         callbacks = Callbacks((m, n), product, adjoint)
+    if getattr(A, "column_norms", None) is not None:
+        callbacks = offered_norms(callbacks, A.column_norms, f"{name}.column_norms")
     return replace(
         _from_callbacks(name, callbacks, is_complex),
         input_shape=_grid(A, ("input_shape", "dims"), n),
-        output_shape=_grid(A, ("output_shape", "dimsd"), m),
+        output_shape=_grid(A, ("output_shape", "dimsd", "sshape"), m),
     )
 
 
