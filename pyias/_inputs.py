@@ -98,11 +98,13 @@ class Inputs:
             self._noise_values = per_entry(values, shape, "noise_std")
             self.noise_std = values.item() if values.size == 1 else values
         if cov is not None:
-            cov = numeric_array(cov.toarray() if hasattr(cov, "toarray") else cov, "noise_cov")
+            cov = cov.toarray() if hasattr(cov, "toarray") else cov
+            single = getattr(cov, "dtype", None) in (np.float32, np.complex64)
+            cov = numeric_array(cov, "noise_cov")
             if cov.shape != (m, m):
                 raise ValueError(f"noise_cov has shape {cov.shape}; A needs ({m}, {m})")
             require_finite(cov, "noise_cov")
-            self._noise_cov = cov
+            self._noise_cov = _without_rounding(cov) if single else cov
 
     def data(self, b: Any, joint: bool) -> tuple[Array, Array | None, int | None]:
         """The checked values of `b`, their flat mask, and the number of frames if `joint`."""
@@ -217,6 +219,17 @@ def _weights(given: Any, shape: Shape) -> Array | None:
     values = real_array(given.filled(0) if np.ma.isMaskedArray(given) else given, "weights")
     require_finite(values, "weights", "A weight of 0 leaves a datum out")
     return per_entry(values, shape, "weights").copy()
+
+
+def _without_rounding(cov: Array) -> Array:
+    """Single precision gives a singular covariance small eigenvalues, which would rule the fit."""
+    scales = np.sqrt(np.abs(cov.diagonal()))
+    if not scales.all() or not np.allclose(cov, cov.conj().T, atol=1e-6 * scales.max() ** 2):
+        return cov  # for the core to judge
+    values, vectors = np.linalg.eigh(cov / np.outer(scales, scales))
+    null = np.abs(values) < 4 * np.finfo(np.float32).eps * values.max()
+    vectors = scales[:, None] * vectors[:, ~null]
+    return (vectors * values[~null]) @ vectors.conj().T if null.any() else cov
 
 
 def _bounds(given: Any, shape: Shape) -> list[Array | None]:

@@ -73,7 +73,15 @@ def check(seed):
         options = {"model": random_convex_model(rng, case), "tol": TOL}
     else:
         options = other_options(rng, case)
+        if seed % 15 == 0 and "unpenalized" not in case.keywords and case.A.shape[1] > 1:
+            options |= {"model": None, "inner": None, "sparsity": pyias.Patches(case.A.shape[1])}
     result = case.solve(FORMS[rng.integers(len(FORMS))], **options)
+    if seed % 15 == 3:
+        solver = pyias.Solver(case.A, **{**case.keywords, **options})
+        try:
+            assert np.isfinite(solver.posterior(case.b, draws=8, chains=2).draws).all(), "NaN drawn"
+        except ValueError as refusal:
+            assert "posterior" in str(refusal)
 
     x, objective = result.x.ravel(), result.history.objective
     assert all(np.isfinite(part).all() for part in (x, result.theta, objective)), "NaN"

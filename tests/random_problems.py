@@ -7,11 +7,13 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import lsq_linear
 from scipy.sparse.linalg import aslinearoperator
+from scipy.spatial import Delaunay
 
 import pyias
 
 MATRICES = ["gaussian", "blur", "graded", "low_rank", "holes", "duplicates", "scaled", "identity"]
 SPARSITIES = ["x", "groups", "unpenalized", "line", "order2", "grid", "graph", "analysis"]
+SPARSITIES += ["neighbors", "mesh"]
 
 
 def differences(n, boundary, order=1):
@@ -69,6 +71,16 @@ def random_sparsity(rng, kind, n):
         if rng.random() < 0.3:
             labels = np.arange(len(L)) // 2
             keywords["sparsity"] = pyias.Groups(labels, of=keywords["sparsity"])
+    elif kind in ("neighbors", "mesh") and n % 4 == 0 and n > 8:
+        # Other tests check these two matrices against closed forms.
+        if kind == "mesh":
+            points = rng.random((n, 2))
+            sparsity = pyias.Increments.on_mesh(points, Delaunay(points).simplices)
+        else:
+            boundary, neighbors = str(rng.choice(["free", "zero"])), int(rng.choice([8, 16]))
+            sparsity = pyias.Increments((n // 4, 4), boundary, neighbors=neighbors)
+        keywords["sparsity"], L = sparsity, np.transpose([*map(sparsity._native()._apply, L)])
+        labels = np.arange(len(L)) // 2 if kind == "mesh" else None
     elif kind == "graph" and n > 2:
         edges = np.array([rng.choice(n, 2, replace=False) for _ in range(rng.integers(1, 2 * n))])
         keywords["sparsity"] = pyias.Increments.on_graph(edges, n)
@@ -191,7 +203,7 @@ def random_case(seed, matrix=None, sparsity=None, bounded=None, size=40):
     rng = np.random.default_rng(seed)
     m, n = rng.integers(1, size, 2)
     matrix, sparsity = matrix or rng.choice(MATRICES), sparsity or rng.choice(SPARSITIES)
-    n = 4 * (n // 4 + 3) if sparsity == "grid" else n
+    n = 4 * (n // 4 + 3) if sparsity in ("grid", "neighbors", "mesh") else n
     A = random_matrix(rng, matrix, m, n)
     keywords, L, labels = random_sparsity(rng, sparsity, n)
     truth = rng.standard_normal(n) * (rng.random(n) < 0.15)

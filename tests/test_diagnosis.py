@@ -152,3 +152,51 @@ def test_sound_problems_seldom_warn():
             options = {"sparsity": pyias.Increments(300), "noise_std": given and 0.2}
             count += bool(quietly(sp.eye(300), steps, **options)._warnings)
     assert count <= 2
+
+
+def test_outliers_that_a_picture_takes_in():
+    rng, truth = np.random.default_rng(0), problems.shapes(n=48).truth
+    b = np.where(rng.random(truth.shape) < 0.02, 4, truth + 0.03 * rng.standard_normal(truth.shape))
+    A, sparsity = pyias.Identity(b.shape), pyias.Increments(b.shape)
+    before = warned(r"Outliers\(\)", A, b, sparsity=sparsity)
+    after = pyias.solve(A, b, sparsity=sparsity, noise=pyias.Outliers())
+    assert error(after.x, truth) < 0.2 * error(before.x, truth)
+
+
+def test_a_smooth_signal_that_is_taken_for_correlated_noise():
+    truth = np.sin(np.arange(600) / 20)
+    b = truth + 0.1 * np.random.default_rng(0).standard_normal(600)
+    A, sparsity = pyias.Identity(600), pyias.Increments(600)
+    before = warned("leave noise out", A, b, sparsity=sparsity, noise=pyias.Correlated())
+    assert error(quietly(A, b, sparsity=sparsity).x, truth) < 0.2 * error(before.x, truth)
+
+
+def test_counts_on_a_background_that_is_left_out():
+    rng, truth = np.random.default_rng(0), np.zeros(1000)
+    truth[50::100] = 500
+    A = pyias.Convolution(signal.windows.gaussian(13, 2) / 5, 1000)
+    b = rng.poisson(A @ truth + 20)
+    before = warned(r"Poisson\(background=", A, b, noise=pyias.Poisson())
+    after = pyias.solve(A, b, noise=pyias.Poisson(np.median(b)))
+    assert abs(after.x.sum() / truth.sum() - 1) < 0.1 < before.x.sum() / truth.sum() - 1
+
+
+def test_a_picture_too_dim_for_the_likelihood():
+    truth = 0.05 + 0.5 * problems.shapes(n=64).truth
+    b = np.random.default_rng(0).poisson(truth)
+    A, sparsity = pyias.Identity(b.shape), pyias.Increments(b.shape)
+    before = warned("Leave noise out", A, b, sparsity=sparsity, noise=pyias.Poisson())
+    assert error(quietly(A, b, sparsity=sparsity).x, truth) < error(before.x, truth)
+
+
+def test_a_failure_beyond_the_limit_of_recovery_is_seldom_silent():
+    failures = silent = 0
+    for seed in range(20):
+        rng, truth = np.random.default_rng(seed), np.zeros(200)
+        truth[:30] = rng.choice([-1, 1], 30) * rng.uniform(1, 2, 30)
+        A = rng.standard_normal((60, 200))
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            failed = error(pyias.solve(A, A @ truth + 0.1 * rng.standard_normal(60)).x, truth) > 0.3
+        failures, silent = failures + failed, silent + (failed and not caught)
+    assert failures > 10 and silent <= 0.15 * failures

@@ -321,3 +321,22 @@ def test_what_cannot_work_is_refused_by_name(options, text):
 def test_other_objects_are_not_noise_models(options):
     with pytest.raises(TypeError, match="must be None"):
         pyias.Solver(np.eye(3), **options)
+
+
+@pytest.mark.parametrize("coefficient", [0, 0.5])
+def test_correlation_is_learnt_beside_a_picture(coefficient):
+    truth = problems.shapes(n=64).truth
+    noise = autoregressive(np.random.default_rng(1), [coefficient], truth.size).reshape(truth.shape)
+    options = {"sparsity": pyias.Increments(truth.shape), "noise": pyias.Correlated()}
+    result = pyias.solve(pyias.Identity(truth.shape), truth + 0.05 * noise, **options)
+    assert result.noise.coefficients[0] == pytest.approx(coefficient, abs=0.1)
+
+
+@pytest.mark.parametrize("m", [32, 60, 64])
+def test_a_singular_covariance_in_single_precision(m):
+    A, b, noise_std, _ = problems.sensing(m=m, n=80, k=3)
+    covariance = noise_std**2 * (np.eye(m) - 1 / m)
+    double, single = (
+        pyias.solve(A, b - b.mean(), noise_cov=covariance.astype(kind)) for kind in (float, "f4")
+    )
+    np.testing.assert_allclose(single.x, double.x, atol=1e-3)

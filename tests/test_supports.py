@@ -5,6 +5,8 @@ from math import comb
 
 import numpy as np
 import pytest
+from scipy.sparse.linalg import aslinearoperator
+from scipy.special import erfc
 
 import pyias
 
@@ -61,3 +63,38 @@ def test_chains_do_not_depend_on_threads_and_are_judged_as_by_arviz():
     data = one.to_arviz()
     np.testing.assert_allclose(one.r_hat, arviz.rhat(data, method="z_scale")["x"], atol=1e-6)
     np.testing.assert_allclose(one.ess, arviz.ess(data)["x"], rtol=0.05)
+
+
+@pytest.mark.parametrize("kind", ["bounds", "complex", "groups", "matrix-free"])
+def test_the_exchange_serves_every_kind_of_unknown(kind):
+    exact = 0
+    for A, b, truth in map(close_pairs, range(5)):
+        noise, options = b - A @ truth, {}
+        if kind == "bounds":
+            truth, options = abs(truth), {"bounds": (0, None)}
+        if kind == "complex":
+            truth, noise = truth * np.exp(1j * np.arange(200)), noise + 1j * noise[::-1]
+        if kind == "groups":
+            A, noise = np.kron(A, np.eye(2)), np.c_[noise, noise[::-1]].ravel()
+            truth, options = (
+                np.kron(truth, [1, -0.5]),
+                {"sparsity": pyias.Groups(np.arange(400) // 2)},
+            )
+        form = aslinearoperator if kind == "matrix-free" else np.asarray
+        result = pyias.solve(form(A), A @ truth + noise, **options)
+        exact += np.array_equal(result.support, truth != 0)
+    assert exact >= 4
+
+
+def test_a_bound_halves_the_slab():
+    """With orthogonal columns and one strong entry, the odds of the other are one integral."""
+    b = np.r_[30.0, -1.5, np.zeros(10)]
+    slabs = (b @ b) * np.tan(np.pi / 2 * (np.arange(4000) + 0.5) / 4000) ** 2
+    kept = slabs / (1 + slabs)
+    strong, weak = (
+        np.exp((kept - 1) * value**2 / 2) / np.sqrt(1 + slabs) * erfc(-value * np.sqrt(kept / 2))
+        for value in b[:2]
+    )
+    odds = (strong * weak).mean() * np.exp(b[1] ** 2 / 2) / 9 / (strong.mean() / 4 / 2)
+    drawn = pyias.Solver(np.eye(12, 2), noise_std=1, bounds=(0, None)).posterior(b, draws=20_000)
+    assert drawn.inclusion[1] == pytest.approx(odds / (1 + odds), rel=0.2)

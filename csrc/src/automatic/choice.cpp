@@ -137,6 +137,26 @@ Choice choose(Problem& problem, const Observation& observation, const Options& o
   return choice;
 }
 
+double level_for_patches(const Choice& choice, const Problem& problem, const DataGrid& grid) {
+  const Setup& setup = problem.setup;
+  if (!choice.score || setup.level_is_exact) return choice.level;
+  constexpr double kRefuted = 1.2, kMostCorrelation = 0.5, kBlurs = 2;
+  const Score& score = *choice.score;
+  const double rho = std::clamp(score.correlation, 0.0, kMostCorrelation);
+  double level = choice.level;
+  // Only the white part of a residual can refute a stated level: the rest may be texture.
+  const double white = score.noise * std::sqrt(1 - rho);
+  if (score.share < kCrowdedShare && (kRefuted * score.noise < level || white > kRefuted * level)) {
+    level = score.noise;
+  }
+  // Behind a blur, texture leaves little trace, and correlation is an error in A or in the noise.
+  const WeightedMap& a = problem.weighted();
+  const bool blurs = a.spectral_norm() > kBlurs * a.mean_column_norm(setup.unpenalised);
+  if (level == setup.noise_level && !blurs) return level;
+  // Pictures are mostly slow, and correlated noise is stronger there, by this much for each axis.
+  return level * std::pow((1 + rho) / (1 - rho), 0.5 * double(grid.shape.size()));
+}
+
 void complete(Model& model, Problem& problem) {
   const Setup& setup = problem.setup;
   const auto fill = [&](Hypermodel& each) {

@@ -41,6 +41,9 @@ bool is_convex(const Model& model);
 Choice choose(Problem& problem, const Observation& observation, const Options& options,
               const std::function<void()>& after_fit, double guess);
 
+/// The level at which to solve with Patches, from the choice for the increments of the same data.
+double level_for_patches(const Choice& choice, const Problem& problem, const DataGrid& grid);
+
 /// Fills in what follows from the first scale, at the problem's present level.
 void complete(Model& model, Problem& problem);
 

@@ -34,7 +34,7 @@ Explanation settle(Problem& problem, Observation& observation, double first_stre
     Path path(problem, criterion, path_law(gamma_model(), problem), false, after_fit);
     const Path::Trial convex = path.approach(false);
     std::optional<GreedyFit> greedy;
-    if (round > 0 && !setup.overdetermined()) {
+    if (round > 0) {
       greedy = fit_greedy(problem, observation, criterion, path, convex, level, kRoughTol);
     }
     const Score& score = greedy ? greedy->score : convex.score;

@@ -13,6 +13,8 @@ struct Finished {
   const Run& run;
   const Choice& choice;
   const Point& point;
+  /// Whether the prior stands in for one that knows texture, which it leaves in the residual.
+  bool stand_in;
 };
 
 /// Warns if the run was cut short.

@@ -137,12 +137,13 @@ class Residuals {
 
   Finding growing_noise() const {
     constexpr double kRatio = 1.6;
-    if (has<PoissonGaussian>()) return {};
+    // Photons give real data.
+    if (has<PoissonGaussian>() || fit_.criterion.grid().complex) return {};
     // The logarithm of a median size has the deviation 1.17/√count.
     const double chance = kChance * 1.17 * std::sqrt(1 / dim_.count + 1 / bright_.count);
     const double ratio = bright_.deviation / dim_.deviation;
     if (!(std::log(ratio) > std::max(std::log(kRatio), chance) && ratio < kInfinity)) return {};
-    return say("the noise grows with the signal: it is ", ratio,
+    return say("the noise grows with the signal: it is ", ratio > 99 ? "over 99" : say(ratio),
                " times as large where the signal is strong. Pass noise=PoissonGaussian(), or "
                "Poisson() for counts");
   }
@@ -181,25 +182,29 @@ class Residuals {
 
   /// A fit of increments can take in wild samples whole, and leave no residual.
   Finding absorbed_outliers() const {
-    // So far beyond the usual step, on all sides, that a rough signal has none.
-    constexpr double kWild = 15;
+    // So far beyond the usual step, on all sides, that a rough signal has none; or half as far, and
+    // more than the glints in a photograph.
+    constexpr double kWild = 15, kGlints = 0.005;
     if (setup_.transform->selects() || has<Correlated>()) return {};
     std::vector<double> steps;
     for (size_t i : sample_) {
       if (i >= channels_) steps.push_back(std::abs(b_[i] - b_[i - channels_]));
     }
     const double bar = kWild * quantile(steps, 0.75);
-    const auto stands_out = [&](size_t i) {
+    const auto stands_out = [&](size_t i, double by) {
       for (size_t axis = shape_.size(), step = channels_; axis-- > 0; step *= shape_[axis]) {
         if (i < step || i + step >= b_.size() || !counted_[i - step] || !counted_[i + step])
           return false;
         const double before = b_[i] - b_[i - step], after = b_[i] - b_[i + step];
-        if (before * after <= 0 || std::min(std::abs(before), std::abs(after)) <= bar) return false;
+        if (before * after <= 0 || std::min(std::abs(before), std::abs(after)) <= by) return false;
       }
       return true;
     };
-    size_t wild = 0;
-    for (size_t i = 0; i < b_.size() && bar > 0; ++i) wild += counted_[i] && stands_out(i);
+    size_t wild = 0, odd = 0;
+    for (size_t i = 0; i < b_.size() && bar > 0; ++i) {
+      if (counted_[i] && stands_out(i, bar / 2)) ++odd, wild += stands_out(i, bar);
+    }
+    if (shape_.size() > 1 && double(odd) > kGlints * count_) wild = odd;
     if (wild == 0) return {};
     return concat(wild,
                   " data look like outliers, far from all their neighbours. Pass "
@@ -237,10 +242,7 @@ class Residuals {
 
   /// A x comes back to zero between sparse events, unless a crowd of weak ones is holding it up.
   Finding raised_floor() const {
-    if (!setup_.transform->selects() || fit_.choice.plainly_sparse ||
-        score_.share * count_ < kFewestData) {
-      return {};
-    }
+    if (!setup_.transform->selects() || score_.share * count_ < kFewestData) return {};
     // A baseline is smooth, and so is what stands in for it.
     const double mean =
         std::accumulate(fitted_.begin(), fitted_.end(), 0.0) / double(fitted_.size());
@@ -260,9 +262,11 @@ class Residuals {
       ++blocks;
       raised += low < high && std::max(low, -high) > score_.noise;
     });
-    if (!setup_.unpenalised.empty() || 4 * raised < blocks || count_ < blocks * kFewestData)
+    // Entries that stand clear of the noise are believed, unless they are a comb under it all.
+    const double most = fit_.choice.plainly_sparse ? 0.75 : 0.25;
+    if (!setup_.unpenalised.empty() || raised < most * blocks || count_ < blocks * kFewestData)
       return {};
-    return baseline("many weak entries of x hold the fit away from zero");
+    return baseline("many entries of x hold the fit away from zero");
   }
 
   Finding correlation() const {
@@ -305,6 +309,11 @@ class Residuals {
     const Vector& counts = fit_.observation.b;
     const double mean = std::accumulate(counts.begin(), counts.end(), 0.0) / count_;
     if (mean >= kDim) return {};
+    if (std::any_of(counts.begin(), counts.end(), [](double b) { return b != std::round(b); })) {
+      return say("the data are fractions, with a mean of ", mean,
+                 ", and not counts. Pass noise=PoissonGaussian()");
+    }
+    if (!setup_.overdetermined()) return {};
     return say("the data have only ", mean,
                " photons each, where noise=Poisson() loses much of a picture. Leave noise out, or "
                "sum neighbouring data");
@@ -363,7 +372,7 @@ class Residuals {
            ": the data seem to lie on an offset or a drifting baseline. Pass background=Smooth()";
   }
   Finding correlated(double rho) const {
-    if (has<Correlated>()) return {};
+    if (has<Correlated>() || fit_.stand_in) return {};
     return say(
         "the noise looks correlated, by ", rho,
         " from one datum to the next, and part of it is taken for signal. Pass noise=Correlated()");
@@ -439,7 +448,8 @@ Finding find_pattern(const Finished& fit, const Score& score) {
   const Residuals residuals(fit, score);
   // Small counts are far from Gaussian, and would fail every test of the residuals.
   if (fit.problem.setup.level_is_exact) {
-    return fit.problem.setup.overdetermined() ? residuals.too_dim() : residuals.raised_floor();
+    const Finding dim = residuals.too_dim();
+    return dim ? dim : residuals.raised_floor();
   }
   // A cause comes before those that it also looks like. Those marked need a residual of noise.
   const std::pair<Finding (Residuals::*)() const, bool> tests[] = {

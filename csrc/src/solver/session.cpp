@@ -73,7 +73,7 @@ Fit Session::run(Problem& problem, const Model& model, Point start, ConvexStep* 
                     options_, observer_, std::move(start), {warm});
 }
 
-Result Session::solve() {
+Result Session::solve(bool stand_in) {
   Model model = choice_.model;
   Problem& problem = problem_for(model);
   complete(model, problem);
@@ -118,7 +118,9 @@ Result Session::solve() {
   if (choice_.score && scale_is_open(options_) && options_.strength == 1) {
     result.prediction_error = choice_.score->error;
   }
-  diagnose({problem, observation_, *choice_.criterion, options_, run_, choice_, fit.point}, result);
+  diagnose(
+      {problem, observation_, *choice_.criterion, options_, run_, choice_, fit.point, stand_in},
+      result);
   end_ = std::move(fit.point);
   return result;
 }
@@ -135,18 +137,8 @@ Posterior Session::posterior(const Sampling& sampling) {
 }
 
 Result Session::refine(const Setup& setup, const Options& options, const Run& run) {
-  Result rough = solve();
-  // A stated level stands unless the data are in a position to refute it.
-  constexpr double kRefuted = 1.2;
-  double level = choice_.level;
-  if (const auto& score = choice_.score;
-      score && score->share < kCrowdedShare && !setup.level_is_exact) {
-    if (std::max(score->noise / level, level / score->noise) > kRefuted) level = score->noise;
-  }
-  // Pictures are mostly slow, and correlated noise is stronger there, by this much for each axis.
-  constexpr double kMostCorrelation = 0.5;
-  const double rho = std::clamp(choice_.score.value_or(Score()).correlation, 0.0, kMostCorrelation);
-  level *= std::pow((1 + rho) / (1 - rho), 0.5 * double(observation_.grid.shape.size()));
+  Result rough = solve(true);
+  const double level = level_for_patches(choice_, problem_, observation_.grid);
   Problem problem(setup, observation_.b, level);
   if (!observation_.plain()) observation_.apply_to(problem);
 

@@ -23,7 +23,8 @@ class Session {
   /// Borrows all its arguments, and makes the choices.
   Session(const Setups& setups, const Options& options, Span<const double> b, const Run& run);
 
-  Result solve();
+  /// `stand_in` says that the prior only gives another its start.
+  Result solve(bool stand_in = false);
   Posterior posterior(const Sampling& sampling);
   /// For a session on the increments of `setup`'s patches: the variational fit that starts from its
   /// answer. `options` and `run` are the user's.
