@@ -97,9 +97,9 @@ Model default_hybrid(const Problem& problem, const Field& opening, const Field& 
   return anneal ? annealed_hybrid(first, second) : global_hybrid(first, second, std::nullopt);
 }
 
-/// The same for many neighbours. A smooth start leaves
-/// contours in the right places. The inverse gamma law would then freeze them, stairs and all;
-/// r = 1/2 sharpens them and lets them slide. The numbers lie in a flat optimum on blurred shapes.
+/// The same for many neighbours. A smooth start leaves contours in the right places. The inverse
+/// gamma law would then freeze them, stairs and all; r = 1/2 sharpens them and lets them slide. The
+/// numbers lie in a flat optimum on blurred shapes.
 Model contour_hybrid(const Setup& setup, const Field& opening) {
   constexpr double kSmoothEta = 0.1, kSharpEta = 0.02, kSharpScale = 8;
   const auto law = [&](double r, double eta, double factor) {
@@ -126,7 +126,8 @@ GreedyFit fit_from(double opening, Problem& problem, const Observation& observat
     trial.start = std::move(opener.point);
   }
   const bool anneal = !setup.overdetermined() && m < double(setup.n) && used > kNeedsAnnealing * m;
-  if (setup.transform->edge_share()) {
+  const bool contours = setup.transform->edge_share().has_value();
+  if (contours) {
     trial.model = contour_hybrid(setup, path.scale(trial.opening));
   } else {
     trial.model = default_hybrid(problem, path.scale(trial.opening),
@@ -135,7 +136,6 @@ GreedyFit fit_from(double opening, Problem& problem, const Observation& observat
   trial.model.back().exchange = exchange && exchange->applies();
   const std::vector<StagePlan> plans = plan_stages(trial.model, setup);
   // From cold, this is the very run that the model of the result repeats.
-  const bool contours = setup.transform->edge_share().has_value();
   if (contours) trial.start = problem.origin();
   Objective{problem}(plans[0].law, trial.start, trial.start.theta);
 
@@ -190,7 +190,7 @@ GreedyFit fit_greedy(Problem& problem, const Observation& observation, const Cri
   };
   for (int tries = 1; tries < 2 + has_twins(significant(problem, best.fit.point)); ++tries) {
     GreedyFit next = fit_from(opening *= kStronger, problem, observation, criterion, path, convex,
-                              level, tol, exchange);
+                              level, tol, nullptr);
     if (cost(next) < cost(best)) best = std::move(next);
   }
   return best;

@@ -63,12 +63,16 @@ void random_solves(Problem& problem, Hessian& hessian, int count, std::uint64_t 
 
 }  // namespace
 
+void require_posterior(Problem& problem) {
+  if (NullFit(problem).rank() < problem.setup.null_space().size()) {
+    reject("x has no posterior: neither the data nor the prior constrain some direction of it");
+  }
+}
+
 void posterior_deviations(Problem& problem, const Law& law, const Vector& theta, int count,
                           std::uint64_t seed, const Take& take) {
   const Setup& setup = problem.setup;
-  if (NullFit(problem).rank() < setup.null_space().size()) {
-    reject("x has no posterior: neither the data nor the prior constrain some direction of it");
-  }
+  require_posterior(problem);
   Hessian hessian(problem);
   Vector scratch;
   prior_weights(setup, law, theta, hessian.weights, scratch);

@@ -9,6 +9,9 @@
 
 namespace pyias::detail {
 
+/// Throws if some direction of x is free of both the data and the prior.
+void require_posterior(Problem& problem);
+
 /// Calls `take` with each of `count` independent deviations from the mean, or, if `count` is zero,
 /// with the columns of a square root of the covariance.
 void posterior_deviations(Problem& problem, const Law& law, const Vector& theta, int count,

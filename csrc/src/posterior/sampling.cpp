@@ -5,6 +5,7 @@
 #include <iomanip>
 
 #include "posterior/chain.hpp"
+#include "posterior/gaussian.hpp"
 #include "posterior/mixing.hpp"
 #include "runtime/errors.hpp"
 #include "runtime/interrupt.hpp"
@@ -134,9 +135,7 @@ void check_sampling(const Setup& setup, const Sampling& sampling) {
 Posterior sample_posterior(Problem& problem, const Point& start,
                            const std::vector<std::uint8_t>& flags, const Sampling& sampling) {
   const Setup& setup = problem.setup;
-  if (NullFit(problem).rank() < setup.null_space().size()) {
-    reject("x has no posterior: neither the data nor the prior constrain some direction of it");
-  }
+  require_posterior(problem);
   std::optional<Atoms> atoms;
   Support support;
   if (Atoms::suit(setup)) {

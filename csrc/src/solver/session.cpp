@@ -37,6 +37,12 @@ Point starting_point(Problem& problem, const Law& law, const Run& run) {
   return point;
 }
 
+/// What a start has found in the data holds for what follows it. Its convergence does not matter.
+void carry_warnings(const Result& start, std::vector<Warning>& warnings) {
+  std::copy_if(start.warnings.begin(), start.warnings.end(), std::back_inserter(warnings),
+               [](const Warning& warning) { return warning.kind != Warning::Kind::convergence; });
+}
+
 }  // namespace
 
 const Setup& Setups::get(bool standard) const {
@@ -130,9 +136,7 @@ Posterior Session::posterior(const Sampling& sampling) {
   Problem& problem = problem_for(start.model);
   problem.set_level(choice_.level);
   Posterior found = sample_posterior(problem, end_, start.support, sampling);
-  for (const Warning& warning : start.warnings) {
-    if (warning.kind != Warning::Kind::convergence) found.warnings.push_back(warning);
-  }
+  carry_warnings(start, found.warnings);
   return found;
 }
 
@@ -160,9 +164,7 @@ Result Session::refine(const Setup& setup, const Options& options, const Run& ru
                        options, {run.callback, run.progress}, std::move(start));
   Result result = finish(problem, std::move(model), fit);
   check_convergence(options, result);
-  for (Warning& warning : rough.warnings) {
-    if (warning.kind != Warning::Kind::convergence) result.warnings.push_back(std::move(warning));
-  }
+  carry_warnings(rough, result.warnings);
   return result;
 }
 

@@ -24,8 +24,7 @@ Vector coherence(const Atoms& atoms, std::size_t group);
 
 class Descent {
  public:
-  /// A run may take `budget` nanoseconds, by
-  /// estimates.
+  /// A run may take `budget` nanoseconds, by estimates.
   Descent(Atoms& atoms, double budget);
 
   /// Members whose sign a bound forbids are left out.
