@@ -39,7 +39,9 @@ bool find_pattern(const RowSource& matrix, Graph& graph) {
   for (Index column : columns) ++column_starts[column + 2];
   std::partial_sum(column_starts.begin(), column_starts.end(), column_starts.begin());
   Indices rows(columns.size()), seen(n, kNone);
-  const double limit = std::min(available_bytes() / 64, 5e8);
+  // Ordering holds several copies of the pattern at once.
+  constexpr double kBytesPerEntry = 96;
+  const double limit = std::min(available_bytes() / kBytesPerEntry, 5e8);
   for (Index row = 0; row + 1 < row_starts.size(); ++row) {
     const auto size = static_cast<double>(row_starts[row + 1] - row_starts[row]);
     if (size * size > limit) return false;
@@ -64,16 +66,28 @@ bool find_pattern(const RowSource& matrix, Graph& graph) {
   return true;
 }
 
-Indices eigen_order(const Graph& graph) {
+template <class Integer>
+Indices eigen_order_with(const Graph& graph) {
   const Eigen::Index n = graph.size();
-  Eigen::SparseMatrix<signed char> pattern(n, n);
+  Eigen::SparseMatrix<signed char, Eigen::ColMajor, Integer> pattern(n, n);
   pattern.resizeNonZeros(static_cast<Eigen::Index>(graph.neighbours.size()));
   std::copy(graph.starts.begin(), graph.starts.end(), pattern.outerIndexPtr());
   std::copy(graph.neighbours.begin(), graph.neighbours.end(), pattern.innerIndexPtr());
   std::fill_n(pattern.valuePtr(), graph.neighbours.size(), 1);
-  Eigen::PermutationMatrix<Eigen::Dynamic, Eigen::Dynamic, int> permutation;
-  Eigen::AMDOrdering<int>()(pattern.selfadjointView<Eigen::Lower>(), permutation);
+  Eigen::PermutationMatrix<Eigen::Dynamic, Eigen::Dynamic, Integer> permutation;
+  Eigen::AMDOrdering<Integer>()(pattern.template selfadjointView<Eigen::Lower>(), permutation);
   return Indices(permutation.indices().data(), permutation.indices().data() + n);
+}
+
+/// Eigen hashes a node by the sum of its neighbours' numbers, which at a hub overflows 32 bits.
+/// Elsewhere those are quicker.
+Indices eigen_order(const Graph& graph) {
+  int degree = 0;
+  for (Index node = 0; node < graph.size(); ++node) {
+    degree = std::max(degree, graph.starts[node + 1] - graph.starts[node]);
+  }
+  const bool fits = std::int64_t{degree} * graph.size() < std::numeric_limits<int>::max();
+  return fits ? eigen_order_with<int>(graph) : eigen_order_with<std::int64_t>(graph);
 }
 
 /// Eigen cannot be interrupted, so on a large graph it runs on a thread that can be left behind.
