@@ -6,6 +6,7 @@
 #include "factor/fronts.hpp"
 #include "runtime/buffer.hpp"
 #include "runtime/interrupt.hpp"
+#include "runtime/memory.hpp"
 #include "runtime/threads.hpp"
 
 #ifdef __linux__
@@ -23,7 +24,8 @@ class Multifrontal final : public PriorFactor {
         rotates_(rotates),
         factor_(symbolic.nodes.back().panel),
         shared_(symbolic.shared_size),
-        work_(symbolic.unknown_of_slot.size()) {
+        work_(symbolic.unknown_of_slot.size()),
+        most_workspaces_(workspaces_that_fit()) {
     add_workspaces();
   }
 
@@ -107,8 +109,9 @@ class Multifrontal final : public PriorFactor {
       }
     };
     // Near the root, with too few tasks to go round, the threads share each front instead.
-    const std::size_t too_few = thread_count() / 2;
-    for (std::size_t wave = 0; wave < wave_count(); ++wave) run_wave(wave, run, too_few);
+    const int threads = static_cast<int>(std::min<double>(thread_count(), most_workspaces_));
+    const ThreadScope within_memory(threads);
+    for (std::size_t wave = 0; wave < wave_count(); ++wave) run_wave(wave, run, threads / 2);
   }
 
   std::size_t wave_count() const { return symbolic_.wave_starts.size() - 1; }
@@ -142,9 +145,20 @@ class Multifrontal final : public PriorFactor {
     }
   }
 
+  std::size_t workspace_size() const {
+    return symbolic_.stack_size + front_scratch_size(symbolic_.front_tiles);
+  }
+
+  /// The factor was chosen as if for one thread. Others join as far as the memory allows.
+  double workspaces_that_fit() const {
+    const double spare = std::max(0.0, available_bytes() - symbolic_.factor_bytes());
+    return 1 + std::floor(spare / 2 / (8.0 * static_cast<double>(workspace_size() + 1)));
+  }
+
   void add_workspaces() {
-    while (workspaces_.size() < std::min<std::size_t>(thread_count(), symbolic_.tasks.size())) {
-      workspaces_.emplace_back(symbolic_.stack_size + front_scratch_size(symbolic_.front_tiles));
+    const std::size_t useful = std::min<std::size_t>(thread_count(), symbolic_.tasks.size());
+    while (workspaces_.size() < std::min<double>(useful, most_workspaces_)) {
+      workspaces_.emplace_back(workspace_size());
     }
   }
 
@@ -186,6 +200,7 @@ class Multifrontal final : public PriorFactor {
   std::vector<Index> pins_;
   bool rotates_;
   Storage factor_, shared_, work_;
+  double most_workspaces_;
   std::vector<Storage> workspaces_;
 };
 

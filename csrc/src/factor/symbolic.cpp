@@ -8,7 +8,6 @@
 #include "pyias/errors.hpp"
 #include "runtime/errors.hpp"
 #include "runtime/interrupt.hpp"
-#include "runtime/threads.hpp"
 
 namespace pyias::detail {
 namespace {
@@ -37,9 +36,9 @@ Symbolic::Symbolic(const RowSource& matrix, const EliminationTree& tree)
 }
 
 double Symbolic::factor_bytes() const {
-  const std::size_t each_thread = 2 * triangle_offset(front_tiles) + stack_size;
+  const std::size_t workspace = 2 * triangle_offset(front_tiles) + stack_size;
   return 8.0 * static_cast<double>(nodes.back().panel + shared_size + 2 * unknown_of_slot.size() +
-                                   each_thread * thread_count());
+                                   workspace);
 }
 
 void Symbolic::number_slots(const EliminationTree& tree) {

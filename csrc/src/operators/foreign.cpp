@@ -135,9 +135,7 @@ double adjoint_error(const Operator& op) {
   using namespace detail;
   constexpr int kTrials = 3;
   const std::size_t m = op.rows(), n = op.cols();
-  if (const double bytes = 16.0 * m + 16.0 * n; bytes > 1e8) {
-    require_memory(bytes, "the operator's vectors", "use a smaller problem");
-  }
+  require_memory(16.0 * m + 16.0 * n, "the operator's vectors", "use a smaller problem");
   Vector x(n), y(m), image(m), back(n);
   Random random(2);
   double gap = 0, size = 0;

@@ -25,9 +25,11 @@ void* allocate_block(std::size_t bytes, bool commit) {
   madvise(first, end - begin, MADV_HUGEPAGE);
 #endif
   if (commit && thread_count() > 1) {
+    std::unique_ptr<void, void (*)(void*)> if_interrupted(block, release_block);
     parallel_for((end - begin) / kHugePage, [&](std::size_t page, int) {
       for (std::size_t at = 0; at < kHugePage; at += kPage) first[page * kHugePage + at] = 0;
     });
+    return if_interrupted.release();
   }
   return block;
 }

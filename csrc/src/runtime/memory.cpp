@@ -9,6 +9,7 @@
 #include <limits>
 
 #include "pyias/errors.hpp"
+#include "runtime/container.hpp"
 #include "runtime/errors.hpp"
 
 namespace pyias::detail {
@@ -18,26 +19,22 @@ constexpr double kUnlimited = std::numeric_limits<double>::infinity();
 constexpr double kMebibyte = 1024.0 * 1024.0;
 thread_local double scope_limit = kUnlimited;
 
-double first_number(const char* path, double otherwise) {
-  double value;
-  return std::ifstream(path) >> value ? value : otherwise;
-}
-
 double page_bytes() { return static_cast<double>(sysconf(_SC_PAGESIZE)); }
 
 double machine_bytes() {
-  static const double bytes =
-      std::min({static_cast<double>(sysconf(_SC_PHYS_PAGES)) * page_bytes(),
-                first_number("/sys/fs/cgroup/memory.max", kUnlimited),
-                first_number("/sys/fs/cgroup/memory/memory.limit_in_bytes", kUnlimited)});
+  static const double bytes = std::min(static_cast<double>(sysconf(_SC_PHYS_PAGES)) * page_bytes(),
+                                       container_limits().bytes);
   return bytes;
 }
 
-double address_space_left() {
+/// What is left of a `resource` whose use is that `column` of /proc/self/statm.
+double left_of(int resource, int column) {
   rlimit limit;
-  if (getrlimit(RLIMIT_AS, &limit) != 0 || limit.rlim_cur == RLIM_INFINITY) return kUnlimited;
-  const double used = first_number("/proc/self/statm", 0) * page_bytes();
-  return std::max(0.0, static_cast<double>(limit.rlim_cur) - used);
+  if (getrlimit(resource, &limit) != 0 || limit.rlim_cur == RLIM_INFINITY) return kUnlimited;
+  std::ifstream usage("/proc/self/statm");
+  double pages = 0;
+  for (int k = 0; k <= column; ++k) usage >> pages;
+  return std::max(0.0, static_cast<double>(limit.rlim_cur) - pages * page_bytes());
 }
 
 std::string readable(double bytes) {
@@ -54,7 +51,11 @@ MemoryScope::MemoryScope(double bytes) : outer_(scope_limit) {
 
 MemoryScope::~MemoryScope() { scope_limit = outer_; }
 
-double available_bytes() { return std::min({machine_bytes(), address_space_left(), scope_limit}); }
+double scope_bytes() { return scope_limit; }
+
+double available_bytes() {
+  return std::min({machine_bytes(), left_of(RLIMIT_AS, 0), left_of(RLIMIT_DATA, 5), scope_limit});
+}
 
 void require_memory(double bytes, const char* what, const char* remedy) {
   const double available = available_bytes();

@@ -14,7 +14,10 @@ class MemoryScope {
   double outer_;
 };
 
-/// The least of the machine's memory, the container's, what `ulimit -v` leaves, and the scope's.
+/// The limit of this thread's scopes, for a worker to take over.
+double scope_bytes();
+
+/// The least of the machine's memory, the container's, what `ulimit` leaves, and the scope's.
 double available_bytes();
 
 /// Throws pyias::OutOfMemory, with the estimate and the remedy, if `bytes` are not available.

@@ -5,11 +5,16 @@
 
 #include <atomic>
 #include <chrono>
+#include <cmath>
 #include <condition_variable>
 #include <cstdlib>
 #include <exception>
 #include <mutex>
 #include <thread>
+
+#include "runtime/container.hpp"
+#include "runtime/interrupt.hpp"
+#include "runtime/memory.hpp"
 
 namespace pyias::detail {
 namespace {
@@ -17,16 +22,20 @@ namespace {
 constexpr int kMaxThreads = 256;
 thread_local int scope_threads = 1;
 
-int default_threads() {
-  if (const char* text = std::getenv("OMP_NUM_THREADS")) {
-    const long asked = std::strtol(text, nullptr, 10);
-    if (asked > 0) return static_cast<int>(std::min<long>(asked, kMaxThreads));
-  }
+int allowed_cores() {
 #ifdef __linux__
   cpu_set_t allowed;
   if (sched_getaffinity(0, sizeof allowed, &allowed) == 0) return CPU_COUNT(&allowed);
 #endif
   return static_cast<int>(std::max(1u, std::thread::hardware_concurrency()));
+}
+
+int default_threads() {
+  if (const char* text = std::getenv("OMP_NUM_THREADS")) {
+    const long asked = std::strtol(text, nullptr, 10);
+    if (asked > 0) return static_cast<int>(std::min<long>(asked, kMaxThreads));
+  }
+  return static_cast<int>(std::min<double>(allowed_cores(), std::ceil(container_limits().cpus)));
 }
 
 /// One parallel loop. Each worker starts on a share of its own, so that the same core meets the
@@ -41,10 +50,12 @@ class Loop {
   void work(int worker) noexcept {
     if (worker >= workers_) return;
     const ThreadScope nested_loops_are_serial(1);
+    const MemoryScope callers_limit(bytes_);
     try {
       for (int turn = 0; turn < workers_; ++turn) {
         const int share = (worker + turn) % workers_;
         for (std::size_t task; !failed_ && (task = next_[share]++) < share_begin(share + 1);) {
+          poll_interrupt();
           function_(context_, task, worker);
         }
       }
@@ -64,6 +75,7 @@ class Loop {
   int workers_;
   TaskFunction function_;
   const void* context_;
+  double bytes_ = scope_bytes();
   std::atomic<std::size_t> next_[kMaxThreads];
   std::atomic<bool> failed_{false};
   std::exception_ptr error_;
@@ -156,7 +168,10 @@ int thread_count() { return scope_threads; }
 void run_tasks(std::size_t count, TaskFunction function, const void* context) {
   const int workers = static_cast<int>(std::min<std::size_t>(count, scope_threads));
   if (workers <= 1) {
-    for (std::size_t task = 0; task < count; ++task) function(context, task, 0);
+    for (std::size_t task = 0; task < count; ++task) {
+      poll_interrupt();
+      function(context, task, 0);
+    }
     return;
   }
   Loop loop(count, workers, function, context);

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <mutex>
 
+#include "convex/convex_step.hpp"
 #include "posterior/gaussian.hpp"
 #include "posterior/sampling.hpp"
 #include "runtime/errors.hpp"
@@ -84,6 +85,18 @@ void check_start(const Setup& setup, const Run& run) {
   }
   check_range("x0", run.x0, -1e150);
   check_range("theta0", run.theta0, 0);
+}
+
+/// A convex first stage may run with no factor of L. If the next one's would not fit beside its
+/// vectors, that is said now and not after the first has run.
+void require_memory_for_next_stage(const Setup& setup, const Options& options) {
+  const Model& model = options.model;
+  if (model.size() < 2 || setup.transform->selects() || !opens_by_any_route(model, options)) return;
+  if (bends(setup, make_law(model[1].model, setup, "model"))) return;
+  // The vectors of the points, the data and the conjugate gradients.
+  const double held = 8 * (4.0 * setup.m + 12.0 * setup.n + 9.0 * setup.coefficients);
+  const MemoryScope rest(std::max(1.0, available_bytes() - held));
+  setup.transform->factor(Accuracy::preconditioner);
 }
 
 }  // namespace
@@ -178,6 +191,7 @@ Result Solver::solve(Span<const double> b, const Run& run) const {
   const Scope scope(options, run);
   const auto setup = impl_->setup_for(run);
   check_start(setup->get(false), run);
+  require_memory_for_next_stage(setup->get(false), options);
   const Impl* opener = impl_->opener.get();
   if (!opener) return Session(*setup, options, b, run).solve();
   Run quiet{{}, {}, run.mask, run.frames, run.threads, {}, run.interrupt, {}, run.shape};
@@ -193,6 +207,7 @@ std::vector<Result> Solver::path(Span<const double> b,
   const Scope scope(options, run);
   const auto setup = impl_->setup_for(run);
   check_start(setup->get(false), run);
+  require_memory_for_next_stage(setup->get(false), options);
   if (options.model.empty()) options.model = single(gamma_model());
   if (options.model[0].variational)
     reject("a path needs a model with a scale, and Variational has none");
@@ -212,6 +227,7 @@ Posterior Solver::posterior(Span<const double> b, const Sampling& sampling, cons
   const auto setups = impl_->setup_for(run);
   check_start(setups->get(false), run);
   check_sampling(setups->get(false), sampling);
+  require_memory_for_next_stage(setups->get(false), options);
   return Session(*setups, options, b, run).posterior(sampling);
 }
 
