@@ -4,17 +4,22 @@ import math
 import reprlib
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 
 from . import _core
 from ._callbacks import Callbacks, Product
-from ._checks import Array, numeric_array, shape_tuple
+from ._checks import Array, numeric_array, require_copy, shape_tuple
 from ._offered_norms import offered_norms
 from ._operators import Structured
 from ._sigpy import FlatLinop
+from ._unwrap import refuse_unit
+
+# The imaginary part that a real product may have from an FFT, in units of the last place.
+_FFT_ROUNDING = 4096
 
 
 @dataclass(frozen=True)
@@ -30,18 +35,28 @@ class Adapted:
     _make: Callable[[bool], _core.Operator]
     # Ends the message for data of a wrong shape.
     data_hint: str = ""
+    _guarded: dict[bool, _core.Operator] = field(default_factory=dict, init=False)
 
     def native(self, complex_data: bool, complex_x: bool) -> _core.Operator:
-        """The real operator on vectors in which complex values are interleaved (re, im) pairs."""
+        """The real operator on vectors in which complex values are interleaved (re, im) pairs.
+
+        It works for as long as this object lives.
+        """
         if not complex_data and (self.is_complex or complex_x):
             raise ValueError(f"{self.name} or its unknown is complex, so the data must be too")
+        # Real and complex data share one operator, and so the lock around a user's products.
+        key = self.is_complex and complex_x
+        if key not in self._guarded:
+            self._guarded[key] = self.unguarded(key).guarded(self.name)
+        if complex_data and not self.is_complex:
+            return self._guarded[key].with_complex_data(complex_x)
+        return self._guarded[key]
+
+    def unguarded(self, complex_x: bool) -> _core.Operator:
         try:
-            operator = self._make(complex_x)
+            return self._make(complex_x)
         except ValueError as error:
             raise ValueError(str(error).replace("the matrix", self.name, 1)) from None
-        if complex_data and not self.is_complex:
-            return operator.with_complex_data(complex_x, self.name)
-        return operator
 
 
 def adapt(A: Any, name: str = "A") -> Adapted:
@@ -51,9 +66,9 @@ def adapt(A: Any, name: str = "A") -> Adapted:
         if isinstance(source, Callbacks):
             return Adapted(name, *shapes, True, source.interleaved, A._data_hint)
         return Adapted(name, *shapes, False, lambda _: source, A._data_hint)
-    # An object can come only from a package that is loaded, so none is imported to ask.
-    if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(A):
+    if issparse(A):
         return _sparse(A, name)
+    # An object can come only from a package that is loaded, so none is imported to ask.
     if "dask.array" in sys.modules and isinstance(A, sys.modules["dask.array"].Array):
         return _dask(A, name)
     if "sigpy.linop" in sys.modules and isinstance(A, sys.modules["sigpy.linop"].Linop):
@@ -81,7 +96,7 @@ def adjoint_test(A: Any, rtol: float = 1e-6) -> float:
         raise ValueError(f"rtol must be a number that is at least 0, not {rtol!r}")
     adapted = adapt(A)
     complex_x = adapted.is_complex and getattr(A, "clinear", True)
-    error = adapted.native(adapted.is_complex, complex_x).adjoint_error()
+    error = adapted.unguarded(complex_x).adjoint_error()
     if not error <= rtol:
         raise ValueError(
             f"A.rmatvec is not the adjoint of A.matvec: the relative error is {error:.3g}, "
@@ -97,7 +112,10 @@ def _flat(
 
 
 def _from_callbacks(name: str, callbacks: Callbacks, is_complex: bool) -> Adapted:
-    make = callbacks.interleaved if is_complex else lambda _: callbacks.real()
+    def make(complex_x: bool) -> _core.Operator:
+        borrowed = callbacks.borrowed()
+        return borrowed.interleaved(complex_x) if is_complex else borrowed.real()
+
     return _flat(name, callbacks.shape, is_complex, make)
 
 
@@ -112,6 +130,8 @@ def _dense(A: Any, name: str) -> Adapted:
     array = numeric_array(A, name, keep_float32=True)
     m, n = _matrix_shape(array.shape, name)
     by_rows = array.flags.c_contiguous or not array.flags.f_contiguous
+    if not array.flags.forc:
+        require_copy(array.nbytes, name)
     values = np.ascontiguousarray(array if by_rows else array.T)
     if values.dtype.kind == "c":
         return _flat(name, (m, n), True, lambda x: _core.complex_dense(m, n, values, by_rows, x))
@@ -120,6 +140,8 @@ def _dense(A: Any, name: str) -> Adapted:
 
 def _sparse(A: Any, name: str) -> Adapted:
     m, n = _matrix_shape(A.shape, name)
+    # The core keeps it by rows and by columns, in entries of at least a float32 and an index.
+    _core.require_memory(16.0 * A.nnz, name, "pass it as a matrix-free operator")
     if A.format not in ("csr", "csc"):
         # Converting adds up duplicates, which must not overflow a narrow type.
         A = A.tocoo(copy=True)
@@ -134,6 +156,12 @@ def _sparse(A: Any, name: str) -> Adapted:
 
 def _dask(A: Any, name: str) -> Adapted:
     m, n = _matrix_shape(A.shape, name)
+    refuse_unit(A._meta, name)
+    if np.ma.isMaskedArray(A._meta):
+        masked = sys.modules["dask.array"].ma
+        if masked.getmaskarray(A).any().compute():
+            raise ValueError(f"{name} has masked entries; fill them, with dask.array.ma.filled")
+        A = masked.getdata(A)
     A = A.astype(numeric_array(np.zeros(0, A.dtype), name).dtype)
     squares = abs(A) ** 2
     norms = squares.sum(axis=0).compute()
@@ -166,12 +194,19 @@ def _matrix_free(A: Any, name: str) -> Adapted:
             )
     m, n = _matrix_shape(A.shape, name)
     product, adjoint = _checked(A, "matvec", m, name), _checked(A, "rmatvec", n, name)
-    is_complex = np.dtype(getattr(A, "dtype", None)).kind == "c"
+    dtype = np.dtype(getattr(A, "dtype", None))
+    is_complex = dtype.kind == "c"
     if not is_complex:
         # A declared type can be wrong, so one product decides.
-        is_complex = _has_imaginary_part(product(np.random.default_rng(0).standard_normal(n)))
+        probe = np.random.default_rng(0).standard_normal(n)
+        image = product(probe.copy())
+        rounding = _FFT_ROUNDING * float(np.finfo(dtype if dtype == np.float32 else float).eps)
+        is_complex = _has_imaginary_part(image, rounding, 0)
     if not is_complex:
-        callbacks = Callbacks((m, n), _real(product, name), _real(adjoint, name))
+        gain = float(abs(image).max() / abs(probe).max()) if image.dtype.kind == "c" else 0
+        callbacks = Callbacks(
+            (m, n), _real(product, name, rounding, gain), _real(adjoint, name, rounding, gain)
+        )
     elif getattr(A, "clinear", True):
         # Some operators give their result the type of their input.
         callbacks = Callbacks((m, n), lambda x: product(x.astype(complex, copy=False)), adjoint)
@@ -218,15 +253,18 @@ def _checked(A: Any, method: str, size: int, name: str) -> Product:
     return product
 
 
-def _has_imaginary_part(values: Array) -> bool:
-    """Beyond the rounding error that a real product leaves when it goes through an FFT."""
-    return values.dtype.kind == "c" and bool(abs(values.imag).max() > 1e-12 * abs(values).max())
+def _has_imaginary_part(values: Array, rounding: float, usual_size: float) -> bool:
+    """Beyond rounding error, which keeps its usual size where the product itself vanishes."""
+    if values.dtype.kind != "c":
+        return False
+    return bool(abs(values.imag).max() > rounding * max(abs(values).max(), usual_size))
 
 
-def _real(product: Product, name: str) -> Product:
+def _real(product: Product, name: str, rounding: float, gain: float) -> Product:
     def real_product(x: Array) -> Array:
+        usual_size = gain and gain * abs(x).max()  # first, since the product may overwrite x
         result = product(x)
-        if _has_imaginary_part(result):
+        if _has_imaginary_part(result, rounding, usual_size):
             raise TypeError(f"{name} is real but returned complex values; give it a complex dtype")
         return result.real
 

@@ -1,6 +1,7 @@
 """From the core's flat answer to a `Result`."""
 
 import math
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,7 +41,7 @@ def assemble(
     history = History(**raw["history"])
     parts = 1 + data.is_complex
     estimate = raw["estimated_noise_std"]
-    noise_std = estimate * math.sqrt(parts) if estimate else inputs.noise_std
+    noise_std = estimate * math.sqrt(parts) if estimate else copy(inputs.noise_std)
     error = raw["prediction_error"]
 
     left_out = None if data.mask is None else data.mask.reshape(data.shape)

@@ -9,15 +9,21 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor, as_completed
+from concurrent.futures import (
+    CancelledError,
+    Executor,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+    as_completed,
+)
 from typing import Any, Protocol
 
 import numpy as np
 
 from . import _core
-from ._checks import Array
 from ._progress import Bar
 from ._result import Result
+from ._unwrap import unwrap
 
 Outcome = Result | Exception
 # Warm starts run along this many frames. It is fixed, so results do not depend on the workers.
@@ -31,19 +37,20 @@ class FrameSolver(Protocol):
     _threads: int
 
     def _run(
-        self, b: Any, x0: Any, theta0: Any, *, threads: int | None, tick: Callable[[], None] | None
+        self, b: Any, *, after: Result | None, threads: int | None, tick: Callable[[], None] | None
     ) -> list[Result]: ...
 
-    def _start_after(self, result: Result) -> tuple[Array | None, Array | None]: ...
+    def __reduce__(self) -> tuple[Any, ...]: ...
 
 
 def solve_frames(
     solver: FrameSolver, frames: Iterable[Any], executor: Any, warm_start: bool
 ) -> list[Outcome]:
+    if hasattr(frames, "__array__"):
+        frames = unwrap(frames, "frames")
     if isinstance(frames, str) or not np.iterable(frames):
         raise TypeError(f"frames must have a problem for each item, not {reprlib.repr(frames)}")
-    is_table = hasattr(frames, "__array__") and not isinstance(frames, np.ndarray)
-    items = list(np.asarray(frames) if is_table else frames)
+    items = list(frames)
     length = _RUN if warm_start else 1
     runs = [items[first : first + length] for first in range(0, len(items), length)]
 
@@ -103,8 +110,13 @@ def _on_processes(
 ) -> Iterator[tuple[int, list[Outcome]]]:
     # Such an executor cannot address a worker, so each gets one task, with the solver in it.
     workers = min(getattr(pool, "_max_workers", None) or os.cpu_count() or 1, len(runs))
-    packed = _packed(solver, pickle.dumps)
-    futures = {pool.submit(_solve_share, packed, runs[k::workers]): k for k in range(workers)}
+    # Other executors, such as loky, have picklers of their own that can send more.
+    build, arguments = solver.__reduce__()
+    if isinstance(pool, ProcessPoolExecutor):
+        build, arguments = pickle.loads, (_packed(solver, pickle.dumps),)
+    futures = {
+        pool.submit(_solve_share, build, arguments, runs[k::workers]): k for k in range(workers)
+    }
     for future in as_completed(futures):
         for place, index in enumerate(range(futures[future], len(runs), workers)):
             error = future.exception()
@@ -150,12 +162,26 @@ def _failed(run: list[Any], error: BaseException) -> list[Outcome]:
 
 
 def _solve_remote(frames: _Opaque, solver: FrameSolver) -> list[Outcome]:
-    return _solve_run(solver, frames.run, 1)
+    import cloudpickle
+
+    return [_portable(each, cloudpickle.dumps) for each in _solve_run(solver, frames.run, 1)]
 
 
-def _solve_share(packed: bytes, runs: list[list[Any]]) -> list[list[Outcome]]:
-    solver = pickle.loads(packed)
-    return [_solve_run(solver, run, 1) for run in runs]
+def _solve_share(
+    build: Callable[..., FrameSolver], arguments: tuple[Any, ...], runs: list[list[Any]]
+) -> list[list[Outcome]]:
+    solver = build(*arguments)
+    return [[_portable(each, pickle.dumps) for each in _solve_run(solver, run, 1)] for run in runs]
+
+
+def _portable(outcome: Outcome, dumps: Callable[[Outcome], bytes]) -> Outcome:
+    """An exception that cannot travel would lose other frames, or break the pool. Its text can."""
+    if isinstance(outcome, Exception):
+        try:
+            pickle.loads(dumps(outcome))
+        except Exception:
+            return RuntimeError(f"{type(outcome).__name__}: {outcome}")
+    return outcome
 
 
 def _solve_run(
@@ -163,17 +189,16 @@ def _solve_run(
 ) -> list[Outcome]:
     """Solves the frames in turn, each starting from the last that succeeded."""
     outcomes: list[Outcome] = []
-    start: tuple[Any, Any] = (None, None)
+    last = None
     for frame in run:
         if tick is not None:
             tick()
         try:
-            (result,) = solver._run(frame, *start, threads=threads, tick=tick)
+            (last,) = solver._run(frame, after=last, threads=threads, tick=tick)
         except Exception as error:
             outcomes.append(error)
-            continue
-        outcomes.append(result)
-        start = solver._start_after(result)
+        else:
+            outcomes.append(last)
     return outcomes
 
 

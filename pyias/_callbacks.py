@@ -1,7 +1,9 @@
 """Products written in Python, as operators of the core."""
 
+import weakref
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +32,20 @@ class Callbacks:
     normal: Normal | None = None
     # Whether column_norms takes any weights, for about the cost of a product.
     cheap_norms: bool = False
+
+    def borrowed(self) -> "Callbacks":
+        """The same, for as long as this object lives.
+
+        The garbage collector cannot see what the core holds, so it could not free an operator that
+        keeps its own solver if the core owned the products.
+        """
+        owner = weakref.proxy(self)
+
+        def forward(name: str) -> Any:
+            return lambda *arguments: getattr(owner, name)(*arguments)
+
+        names = ("product", "adjoint", "column_norms", "normal")
+        return replace(self, **{name: forward(name) for name in names if getattr(self, name)})
 
     def real(self) -> _core.Operator:
         return _core.python_operator(

@@ -7,15 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _core
+from ._unwrap import unmasked
+
 Array = NDArray[Any]
 
 
 def numeric_array(value: object, name: str, *, keep_float32: bool = False) -> Array:
     """`value` as an aligned float64 or complex128 array, copied only if it is not one already."""
-    if np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked entries; fill them, for example with .filled(0)")
+    array = unmasked(value, name)
+    if array.dtype.kind == "O":
+        unmasked(array.tolist(), name)  # its items may have units or masks of their own
     try:
-        array = np.asarray(value)
         if array.dtype.kind == "O" and not any(
             isinstance(v, str | bytes | None) for v in array.flat
         ):
@@ -28,7 +31,16 @@ def numeric_array(value: object, name: str, *, keep_float32: bool = False) -> Ar
     dtype: type = np.complex128 if array.dtype.kind == "c" else np.float64
     if keep_float32 and array.dtype.type is np.float32:
         dtype = np.float32
-    return array.astype(dtype, copy=not array.flags.aligned)
+    if array.dtype == dtype and array.flags.aligned:
+        return array
+    require_copy(array.size * np.dtype(dtype).itemsize, name)
+    return array.astype(dtype)
+
+
+def require_copy(size: float, name: str) -> None:
+    """Raises MemoryError unless a copy of `size` bytes is within the limits."""
+    remedy = "pass a contiguous float64 array, which needs none, or raise memory_limit"
+    _core.require_memory(size, f"a copy of {name}", remedy)
 
 
 def require_finite(array: Array, name: str, remedy: str = "") -> None:
@@ -55,8 +67,8 @@ def count(value: Any, name: str, *, least: int = 1, bits: int = 31) -> int:
 
 
 def number(value: object, name: str) -> float:
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
+    if hasattr(value, "__array__") and (array := unmasked(value, name)).ndim == 0:
+        value = array.item()
     if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
         raise TypeError(f"{name} must be a real number, not {reprlib.repr(value)}")
     return float(value)

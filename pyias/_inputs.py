@@ -9,9 +9,10 @@ import numpy as np
 from . import _core
 from ._adapt import adapt
 from ._checks import Array, flag, numeric_array, real_array, require_finite
-from ._layout import Layout, Shape, colour_hint, fits, per_entry, split_data
+from ._layout import Layout, Shape, colour_hint, fits, per_entry, split_data, split_mask
 from ._noise import Noise, Poisson, PoissonGaussian, Smooth
 from ._sparsity import Analysis, Dictionary, Groups, Increments, Patches
+from ._unwrap import unmasked, unwrap
 
 Sparsity = Increments | Patches | Analysis | Dictionary | Groups
 
@@ -29,6 +30,7 @@ class Inputs:
         weights: Any,
         noise: Noise | None,
         background: Smooth | None,
+        **_: object,
     ) -> None:
         if not isinstance(sparsity, Sparsity | None):
             raise TypeError(
@@ -50,7 +52,9 @@ class Inputs:
         self.real = flag(real, "real")
         self._sparsity = sparsity
         base = sparsity.of if isinstance(sparsity, Groups) else sparsity
-        self.dictionary = adapt(base.W, "W") if isinstance(base, Dictionary) else None
+        self.dictionary = None
+        if isinstance(base, Dictionary):
+            self.dictionary = self.operator if base.W is A else adapt(base.W, "W")
         complex_dictionary = self.dictionary is not None and self.dictionary.is_complex
         if self.real and complex_dictionary:
             raise ValueError("real=True cannot be combined with a complex Dictionary")
@@ -60,8 +64,9 @@ class Inputs:
         complex_noise = self._noise_cov is not None and self._noise_cov.dtype.kind == "c"
         self.needs_complex = self.operator.is_complex or complex_dictionary or complex_noise
 
-        unknowns = (self.dictionary or self.operator).shape[1]
-        self._unpenalized = _column_indices(unpenalized, unknowns)
+        self._unpenalized = _column_indices(
+            unpenalized, (self.dictionary or self.operator).input_shape
+        )
         self.x_shape = self._shape_of_x()
         self.unknown_shape = self.dictionary.input_shape if self.dictionary else self.x_shape
         selects_all = (
@@ -89,15 +94,16 @@ class Inputs:
         self.noise_std: float | Array | None = None
         self._noise_mask: Array | None = None
         self._noise_cov: Array | None = None
-        if np.ma.is_masked(std):
-            self._noise_mask = per_entry(np.ma.getmaskarray(std), shape, "noise_std")
-            std = std.filled(std.max() if std.count() else 1)
+        if isinstance(masked := unwrap(std, "noise_std"), np.ma.MaskedArray):
+            self._noise_mask = per_entry(np.ma.getmaskarray(masked), shape, "noise_std")
+            std = masked.filled(masked.max() if masked.count() else 1)
         if std is not None:
-            values = real_array(std, "noise_std").copy()
+            values = real_array(std, "noise_std")
             require_finite(values, "noise_std", "A masked array leaves such data out")
             self._noise_values = per_entry(values, shape, "noise_std")
             self.noise_std = values.item() if values.size == 1 else values
         if cov is not None:
+            _core.require_memory(8.0 * m * m, "noise_cov", "give noise_std instead")
             cov = cov.toarray() if hasattr(cov, "toarray") else cov
             single = getattr(cov, "dtype", None) in (np.float32, np.complex64)
             cov = numeric_array(cov, "noise_cov")
@@ -195,15 +201,21 @@ class Inputs:
         return _core.Solver(self.operator.native(complex_data, complex_x), options)
 
 
-def _column_indices(given: Any, n: int) -> list[int]:
-    indices = np.atleast_1d(np.asarray(() if given is None else given))
-    if isinstance(given, tuple) and len(given) > 1 and indices.ndim > 1:
+def _column_indices(given: Any, shape: Shape) -> list[int]:
+    """Flat indices into unknowns of `shape`."""
+    n = math.prod(shape)
+    indices = np.atleast_1d(unmasked(() if given is None else given, "unpenalized"))
+    if indices.dtype == bool and indices.size == n:
+        if not fits(indices.shape, shape):
+            raise ValueError(f"unpenalized has shape {indices.shape}, but x has shape {shape}")
+        indices = np.flatnonzero(indices)
+    # What numpy.nonzero and numpy.argwhere give would pass for flat indices.
+    from_nonzero = isinstance(given, tuple) and len(given) > 1 and indices.ndim > 1
+    if from_nonzero or _could_be_points(indices, shape) or _could_be_points(indices.T, shape):
         raise TypeError(
             "unpenalized has an array of indices for each axis; pass the mask itself, or "
             "numpy.flatnonzero(mask)"
         )
-    if indices.dtype == bool and indices.size == n:
-        indices = np.flatnonzero(indices)
     if indices.size and indices.dtype.kind not in "iu":
         raise TypeError(
             f"unpenalized must be column indices or a mask of {n}, not {reprlib.repr(given)}"
@@ -213,12 +225,17 @@ def _column_indices(given: Any, n: int) -> list[int]:
     return [int(index) % n for index in indices.flat]
 
 
+def _could_be_points(indices: Array, shape: Shape) -> bool:
+    has_rows = indices.dtype.kind in "iu" and indices.shape[1:] == (len(shape),)
+    return has_rows and len(shape) > 1 and indices.size > 0 and bool((indices < shape).all())
+
+
 def _weights(given: Any, shape: Shape) -> Array | None:
     if given is None:
         return None
-    values = real_array(given.filled(0) if np.ma.isMaskedArray(given) else given, "weights")
+    values = real_array(split_mask(given, "weights", 0)[0], "weights")
     require_finite(values, "weights", "A weight of 0 leaves a datum out")
-    return per_entry(values, shape, "weights").copy()
+    return per_entry(values, shape, "weights")
 
 
 def _without_rounding(cov: Array) -> Array:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ._checks import Array, numeric_array, require_finite
+from ._unwrap import unwrap
 
 Shape = tuple[int, ...]
 
@@ -44,12 +45,17 @@ def interleaved(values: Array, is_complex: bool) -> Array:
     return np.ascontiguousarray(values, complex if is_complex else float).ravel().view(float)
 
 
+def split_mask(given: object, name: str, fill: float) -> tuple[Array, Array | None]:
+    """The numbers, with `fill` for any that are masked, and the mask if there are such."""
+    array = unwrap(given, name)
+    if isinstance(array, np.ma.MaskedArray):
+        return numeric_array(array.filled(fill), name), np.ma.getmaskarray(array)
+    return numeric_array(array if array.dtype.kind in "biufc" else given, name), None
+
+
 def split_data(b: object, name: str) -> tuple[Array, Array | None]:
-    """The values of `b`, and its mask if anything is masked."""
-    if isinstance(b, list | tuple) and b and np.ndim(b[0]) and any(map(np.ma.isMaskedArray, b)):
-        b = np.ma.stack(b)
-    mask = np.ma.getmaskarray(b) if isinstance(b, np.ndarray) and np.ma.is_masked(b) else None
-    values = numeric_array(b if mask is None else np.ma.asarray(b).filled(0), name)
+    """The finite values of `b`, and its mask if anything is masked."""
+    values, mask = split_mask(b, name, 0)
     require_finite(values, name, f"To leave such data out, pass numpy.ma.masked_invalid({name})")
     return values, mask
 

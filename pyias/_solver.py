@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import math
 import reprlib
@@ -11,6 +12,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import issparse
 
 from . import _core
 from ._assemble import Observed, assemble, assemble_posterior, warnings_of
@@ -24,9 +26,12 @@ from ._noise import Noise, Smooth
 from ._posterior import Posterior
 from ._progress import Bar
 from ._result import Iteration, Result
+from ._unwrap import snapshot
 
 _MOST_FOR_EXACT_POSTERIOR = 3000
 _DEFAULT_SAMPLES = 100
+_DEFAULT = _core.Options()
+_ARRAY_KEYWORDS = ("noise_std", "noise_cov", "unpenalized", "bounds", "x0", "theta0", "weights")
 
 
 class Solver:
@@ -39,7 +44,8 @@ class Solver:
     ----------
     A
         An array, a sparse matrix, `Separable`, `Convolution`, a Dask array, or anything with
-        ``shape``, ``matvec`` and ``rmatvec``. It is not copied: leave it unchanged while in use.
+        ``shape``, ``matvec`` and ``rmatvec``. A dense array or an operator is borrowed: leave it
+        unchanged while in use. Every other argument is copied.
     noise_std, noise_cov
         A scalar or a value for each datum; or a matrix. With neither, one level is estimated.
     sparsity
@@ -63,7 +69,7 @@ class Solver:
     progress
         Whether to show a bar. By default, only for long work in a terminal or notebook.
     threads
-        By default OMP_NUM_THREADS, or every core. The result does not depend on it.
+        By default OMP_NUM_THREADS, or every core allowed. The result does not depend on it.
     memory_limit
         In bytes. A problem that needs more is refused with MemoryError.
     strength
@@ -89,20 +95,20 @@ class Solver:
         inner: Exact | EarlyStopping | None = None,
         bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
         real: bool = False,
-        max_iter: int = 500,
-        tol: float = 1e-3,
+        max_iter: int = _DEFAULT.max_iter,
+        tol: float = _DEFAULT.tol,
         x0: ArrayLike | None = None,
         theta0: ArrayLike | None = None,
         callback: Callable[[Iteration], object] | None = None,
         progress: bool | None = None,
         threads: int | None = None,
         memory_limit: float | None = None,
-        strength: float = 1.0,
+        strength: float = _DEFAULT.strength,
         weights: ArrayLike | None = None,
         noise: Noise | None = None,
         background: Smooth | None = None,
     ) -> None:
-        self._arguments = {name: value for name, value in locals().items() if name != "self"}
+        arguments = {name: value for name, value in locals().items() if name != "self"}
         if not isinstance(model, Model | None):
             raise TypeError(f"model must be None, a hypermodel or a hybrid, not {model!r}")
         if not isinstance(inner, Exact | EarlyStopping | None):
@@ -116,10 +122,9 @@ class Solver:
         self._threads = 0 if threads is None else count(threads, "threads")
         self._memory_limit = int(memory_limit or 0)
         self._progress = None if progress is None else flag(progress, "progress")
-        self._x0, self._theta0 = x0, theta0
-        self._inputs = Inputs(
-            A, noise_std, noise_cov, sparsity, unpenalized, bounds, real, weights, noise, background
-        )
+        kept = _core.within_memory(self._memory_limit, lambda: self._kept(arguments))
+        self._arguments, self._x0, self._theta0 = kept, kept["x0"], kept["theta0"]
+        self._inputs = _core.within_memory(self._memory_limit, lambda: Inputs(**kept))
         self._strength = number(strength, "strength")
         self._cores: dict[bool, _core.Solver] = {}
         self._core_for(self._inputs.needs_complex)
@@ -224,6 +229,16 @@ class Solver:
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (self._arguments,)
 
+    @staticmethod
+    def _kept(arguments: dict[str, Any]) -> dict[str, Any]:
+        """With copies of what the caller may change later, bar a dense matrix or an operator."""
+        names = _ARRAY_KEYWORDS + (("A",) if issparse(arguments["A"]) else ())
+        copies = {name: snapshot(arguments[name], name) for name in names}
+        if isinstance(noise := arguments["noise"], Noise):
+            fields = {name: snapshot(value, name) for name, value in vars(noise).items()}
+            copies["noise"] = dataclasses.replace(noise, **fields)
+        return arguments | copies
+
     def _core_for(self, complex_data: bool) -> _core.Solver:
         if complex_data not in self._cores:
             options = _core.Options()
@@ -232,7 +247,9 @@ class Solver:
             options.max_iter, options.tol = self._max_iter, self._tol
             options.strength = self._strength
             options.threads, options.memory_limit = self._threads, self._memory_limit
-            self._cores[complex_data] = self._inputs.native(complex_data, options)
+            self._cores[complex_data] = _core.within_memory(
+                self._memory_limit, lambda: self._inputs.native(complex_data, options)
+            )
         return self._cores[complex_data]
 
     def _observe(self, b: ArrayLike, joint: bool) -> tuple[Array, Layout, Observed]:
@@ -265,14 +282,17 @@ class Solver:
         theta0: Any = None,
         joint: bool = False,
         *,
+        after: Result | None = None,
         scales: list[Array] | None = None,
         threads: int | None = None,
         tick: Callable[[], None] | None = None,
         progress: Callable[[float | None], None] | None = None,
     ) -> list[Result]:
-        """One result or, given `scales`, those of a path."""
+        """One result or, given `scales`, those of a path. It starts `after` that result."""
         inputs, callback = self._inputs, self._callback
         data, layout, observed = self._observe(b, joint)
+        if after is not None:
+            x0, theta0 = self._start_after(after, layout)
         theta0 = self._theta0 if theta0 is None else theta0
 
         def on_iteration(number: int, x: Array, theta: Array, record: dict[str, Any]) -> bool:
@@ -294,10 +314,11 @@ class Solver:
         )
         return [assemble(raw, self._model, inputs, layout, observed) for raw in raws]
 
-    def _start_after(self, result: Result) -> tuple[Array | None, Array | None]:
+    def _start_after(self, result: Result, layout: Layout) -> tuple[Array | None, Array | None]:
         """The x0 and theta0 for the next frame of a series."""
         x0 = result.x if self._inputs.dictionary is None else result.coefficients
-        if x0.size != math.prod(self._inputs.unknown_shape):
+        turns_real = x0.dtype.kind == "c" and not layout.is_complex
+        if turns_real or x0.size != math.prod(self._inputs.unknown_shape):
             return None, None
         # Where a small variance is a trap, each starts no lower than from cold.
         first = result.model._stages()[0]
@@ -323,6 +344,14 @@ class Solver:
         )
 
 
+class _Borrowing(Solver):
+    """For arguments that nobody can change while it lives."""
+
+    @staticmethod
+    def _kept(arguments: dict[str, Any]) -> dict[str, Any]:
+        return arguments
+
+
 def _rebuild(arguments: dict[str, Any]) -> Solver:
     return Solver(**arguments)
 
@@ -334,9 +363,34 @@ def _with_warnings(results: list[Result]) -> list[Result]:
     return results
 
 
-def solve(A: Any, b: ArrayLike, **options: Any) -> Result:
+def solve(
+    A: Any,
+    b: ArrayLike,
+    *,
+    noise_std: ArrayLike | None = None,
+    noise_cov: ArrayLike | None = None,
+    sparsity: Sparsity | None = None,
+    unpenalized: ArrayLike | None = None,
+    model: Model | None = None,
+    inner: Exact | EarlyStopping | None = None,
+    bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
+    real: bool = False,
+    max_iter: int = _DEFAULT.max_iter,
+    tol: float = _DEFAULT.tol,
+    x0: ArrayLike | None = None,
+    theta0: ArrayLike | None = None,
+    callback: Callable[[Iteration], object] | None = None,
+    progress: bool | None = None,
+    threads: int | None = None,
+    memory_limit: float | None = None,
+    strength: float = _DEFAULT.strength,
+    weights: ArrayLike | None = None,
+    noise: Noise | None = None,
+    background: Smooth | None = None,
+) -> Result:
     """Recovers a sparse x, or one with sparse increments, from b = A x + e.
 
-    The same as ``Solver(A, **options).solve(b)``; see `Solver` for the options.
+    The same as ``Solver(A, ...).solve(b)``; see `Solver` for the keywords.
     """
-    return _with_warnings(Solver(A, **options)._watched(b, None, None, joint=False))[0]
+    arguments = {name: value for name, value in locals().items() if name != "b"}
+    return _with_warnings(_Borrowing(**arguments)._watched(b, None, None, joint=False))[0]

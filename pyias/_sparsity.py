@@ -14,16 +14,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._checks import Array, choice, count, numeric_array, real_array, shape_tuple
+from ._unwrap import unmasked
 
 Boundary = Literal["free", "zero", "periodic", "start"]
 
 
 def _node_indices(values: Any, name: str) -> NDArray[np.int64]:
     """A read-only copy."""
-    try:
-        array = np.asarray(values if hasattr(values, "__array__") else list(values))
-    except (TypeError, ValueError):
-        raise TypeError(f"{name} is {values!r:.60}, but must be an array of node indices") from None
+    listed = list(values) if np.iterable(values) and not hasattr(values, "__array__") else values
+    array = unmasked(listed, name)
+    if array.ndim == 0 and not hasattr(values, "__array__"):
+        raise TypeError(f"{name} is {values!r:.60}, but must be an array of node indices")
     if array.size and array.dtype.kind not in "iu":
         raise TypeError(f"{name} has dtype {array.dtype}, but must hold integer node indices")
     array = array.astype(np.int64, order="C")
@@ -253,6 +254,10 @@ class Dictionary(_Sparsity):
 
     W: Any
 
+    def __post_init__(self) -> None:
+        if sp.issparse(self.W):
+            self._set(W=self.W.copy())
+
     def __repr__(self) -> str:
         size = " x ".join(map(str, getattr(self.W, "shape", ())))
         return f"Dictionary(<{f'{size} {type(self.W).__name__}'.strip()}>)"
@@ -262,8 +267,8 @@ def _number_labels(labels: Any) -> NDArray[np.int64]:
     """Numbers from 0, in the labels' sorted order where they have one, else as they come."""
     if isinstance(labels, str) or not np.iterable(labels):
         raise TypeError(f"labels is {labels!r}, but must have a label for each coefficient")
-    if hasattr(labels, "__array__") and np.asarray(labels).dtype != object:
-        distinct, numbers = np.unique(np.asarray(labels).ravel(), return_inverse=True)
+    if hasattr(labels, "__array__") and (array := unmasked(labels, "labels")).dtype != object:
+        distinct, numbers = np.unique(array.ravel(), return_inverse=True)
     else:
         items = list(labels.flat if isinstance(labels, np.ndarray) else labels)
         try:

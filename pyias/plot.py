@@ -19,6 +19,7 @@ from ._models import Variational
 from ._posterior import Posterior
 from ._result import Result
 from ._sparsity import Increments, _MeshIncrements
+from ._unwrap import unwrap
 
 try:
     from matplotlib.axes import Axes
@@ -276,7 +277,7 @@ def _shown(
     axes = 2 + _has_colours(x.shape[frames is not None :])
     if truth is None:
         return _real_slice(x, axes), None
-    known = np.asarray(truth)
+    known = unwrap(truth, "truth")
     if known.shape != x.shape:
         raise ValueError(f"truth has shape {known.shape}, but x has shape {x.shape}")
     return _real_slice(x, axes), _real_slice(known, axes)

@@ -116,7 +116,8 @@ def test_an_operator_keeps_its_array_alive_and_then_lets_go():
 def test_threads_share_an_operator_that_reuses_its_buffer():
     buffer = np.empty(6)
     reusing = matrix_free(matvec=lambda x: np.dot(REAL, x, out=buffer))
-    operator = adapt(reusing).native(True, True)
+    adapted = adapt(reusing)
+    operator = adapted.native(True, True)
     inputs = np.random.default_rng(2).standard_normal((400, 9, 2))
     with ThreadPoolExecutor(4) as pool:
         outputs = list(pool.map(operator.apply, inputs))

@@ -11,14 +11,17 @@ import pyias
 ROOT = Path(__file__).parents[1]
 OPTIONAL = {
     "astra",
+    "astropy",
     "dask",
     "distributed",
     "matplotlib",
     "pandas",
+    "pint",
     "pylops",
     "pywt",
     "sigpy",
     "sklearn",
+    "xarray",
 }
 
 

@@ -120,6 +120,29 @@ except MemoryError as error:
 
 
 @on_linux
+@pytest.mark.parametrize(("limit", "column"), [("RLIMIT_AS", 0), ("RLIMIT_DATA", 5)])
+def test_a_hybrid_that_will_not_fit_is_refused_before_its_first_stage(run, limit, column):
+    script = f"""
+import os, resource
+model, seen = pyias.GlobalHybrid(pyias.Gamma(scale=0.01), switch_at="converged"), []
+callback = lambda step: seen.append(step) or step.stage
+solver, b = shapes(200, model=model, callback=callback, tol=0.1, threads=1)
+for mebibytes in 12, 16, 20, 60:
+    if os.fork() == 0:
+        used = int(open("/proc/self/statm").read().split()[{column}]) * resource.getpagesize()
+        resource.setrlimit(resource.{limit}, [used + (mebibytes << 20)] * 2)
+        try:
+            print(solver.solve(b).stop_reason, flush=True)
+        except MemoryError:
+            print(len(seen), flush=True)
+        os._exit(0)
+    os.wait()
+"""
+    first, *between, last = run(sys.executable, "-c", SHAPES + script).split()
+    assert (first, last) == ("0", "callback") and set(between) <= {first, last}
+
+
+@on_linux
 def test_memory_stays_flat(run):
     script = """
 import warnings, numpy as np, pyias
@@ -150,3 +173,74 @@ def test_the_baseline_kernels_give_the_same_image(run, forced):
     launcher = ["env", "PYIAS_SIMD=baseline"] if forced else ["qemu-x86_64", "-cpu", "Nehalem"]
     total, kernels = run(*launcher, sys.executable, "-c", script).split()
     assert kernels == "baseline" and float(total) == pytest.approx(float(native), rel=1e-9)
+
+
+def test_a_graph_with_a_hub_is_ordered(run):
+    """The numbers of the hub's neighbours add up to more than 2³¹."""
+    script = """
+import resource, numpy as np, pyias
+resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
+n = 400_000
+edges = np.r_[np.c_[0 : n - 1, 1:n], np.c_[np.zeros(6200, int), n - 3 * np.arange(6200) - 1]]
+options = {"model": pyias.Gamma(scale=1), "inner": pyias.Exact(accelerate=False), "max_iter": 1}
+graph = pyias.Increments.on_graph(edges, n)
+result = pyias.solve(pyias.Identity(n), np.full(n, 2), noise_std=1, sparsity=graph, **options)
+print(abs(result.x - 2).max())
+"""
+    assert float(run(sys.executable, "-c", script)) < 1e-6
+
+
+@pytest.mark.parametrize("form", ["A", "aslinearoperator(A)"])
+def test_python_exits_while_daemon_threads_solve(run, form):
+    script = f"""
+import threading, time, pyias
+from scipy.sparse.linalg import aslinearoperator
+A, b, noise_std, _ = pyias.problems.sensing(m=60, n=100, k=3)
+def forever(started, **options):
+    solver = pyias.Solver({form}, noise_std=noise_std, **options)
+    while solver.solve(b):
+        started.set()
+for callback in None, None, lambda _: time.sleep(1e-4):
+    started, options = threading.Event(), {{"callback": callback}}
+    threading.Thread(target=forever, args=[started], kwargs=options, daemon=True).start()
+    started.wait()
+class Last:
+    solver = pyias.Solver(A, noise_std=noise_std, callback=id)
+    def __del__(self, sleep=time.sleep):
+        sleep(0.1)
+time.last = Last()
+"""
+    assert run(sys.executable, "-c", script) == ""
+
+
+LARGE = (1000, 1000)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        lambda: {"A": np.ones(LARGE, complex)},
+        lambda: {"A": np.ones(LARGE, np.int8)},
+        lambda: {"A": np.broadcast_to(1.0, LARGE)},
+        lambda: {"A": sp.csr_array(np.ones(LARGE))},
+        lambda: {"A": sp.identity(1000), "sparsity": pyias.Dictionary(np.ones(LARGE, complex))},
+        lambda: {"A": sp.identity(1000), "noise_cov": sp.identity(1000)},
+    ],
+)
+def test_the_memory_limit_covers_copies_of_matrices(arguments):
+    with pytest.raises(MemoryError, match="needs about"):
+        pyias.solve(b=np.ones(1000), **arguments(), memory_limit=4e6)
+
+
+def test_a_borrowed_matrix_does_not_count_against_the_memory_limit():
+    assert pyias.solve(np.eye(1000), np.zeros(1000), noise_std=1, memory_limit=4e6).converged
+
+
+@pytest.mark.parametrize("limit", [12e6, 20e6])
+def test_threads_change_nothing_under_a_memory_limit(limit):
+    shape = (16, 16, 16)
+    b = np.random.default_rng(0).normal(size=shape)
+    options = {"sparsity": pyias.Increments(shape), "inner": pyias.EarlyStopping(), "max_iter": 2}
+    options |= {"noise_std": 0.1, "model": pyias.Gamma(scale=0.1), "memory_limit": limit}
+    one, many = (pyias.solve(pyias.Identity(shape), b, threads=k, **options) for k in (1, 8))
+    np.testing.assert_array_equal(one.x, many.x)

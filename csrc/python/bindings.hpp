@@ -4,13 +4,14 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <algorithm>
+
+#include "gil.hpp"
 #include "pyias/span.hpp"
 #include "runtime/interrupt.hpp"
 #include "runtime/threads.hpp"
 
 namespace pyias::python {
-
-namespace py = pybind11;
 
 template <class T>
 using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
@@ -20,9 +21,16 @@ Span<const T> view(const Array<T>& array) {
   return {array.data(), static_cast<std::size_t>(array.size())};
 }
 
+/// Copied here, since NumPy would release the GIL for it.
+inline py::array_t<double> copy(Span<const double> values) {
+  py::array_t<double> array(static_cast<py::ssize_t>(values.size()));
+  std::copy(values.begin(), values.end(), array.mutable_data());
+  return array;
+}
+
 /// Throws what a pending signal handler raises, such as KeyboardInterrupt. Takes the GIL.
 inline void check_signals() {
-  const py::gil_scoped_acquire gil;
+  const WithGil gil;
   if (PyErr_CheckSignals() != 0) throw py::error_already_set();
 }
 
@@ -30,7 +38,7 @@ inline void check_signals() {
 template <class Work>
 auto released(int threads, const Work& work) {
   const std::function<void()> hook = check_signals;
-  const py::gil_scoped_release release;
+  const WithoutGil release;
   const detail::ThreadScope thread_scope(threads);
   const detail::InterruptScope interrupt_scope(hook);
   return work();

@@ -21,7 +21,7 @@ using Complex = std::complex<double>;
 std::shared_ptr<const py::object> share(py::object object) {
   return {new py::object(std::move(object)), [](py::object* held) {
             if (!Py_IsInitialized()) return;
-            const py::gil_scoped_acquire gil;
+            const WithGil gil;
             delete held;
           }};
 }
@@ -47,20 +47,20 @@ class PythonOperator final : public detail::ForeignOperator {
 
   size_t rows() const override { return rows_; }
   size_t cols() const override { return cols_; }
-  void apply(const double* x, double* y) const override { call(*product_, x, cols_, y, rows_); }
+  void apply(const double* x, double* y) const override { multiply(*product_, x, cols_, y, rows_); }
   void apply_transpose(const double* y, double* x) const override {
-    call(*adjoint_, y, rows_, x, cols_);
+    multiply(*adjoint_, y, rows_, x, cols_);
   }
   bool squared_column_norms(const double* weights, double* squared) const override {
     if (norms_->is_none()) return false;
-    const py::gil_scoped_acquire gil;
-    const py::object result = (*norms_)(copy_of(weights, rows_));
+    const WithGil gil;
+    const py::object result = call(*norms_, copy_of(weights, rows_));
     if (!result.is_none()) take(result, squared, cols_);
     return !result.is_none();
   }
   bool normal(const double* x, const double* weights, double* y, double* z) const override {
-    const py::gil_scoped_acquire gil;
-    const py::object result = (*normal_)(copy_of(x, cols_), copy_of(weights, rows_));
+    const WithGil gil;
+    const py::object result = call(*normal_, copy_of(x, cols_), copy_of(weights, rows_));
     if (result.is_none()) return false;
     const py::tuple both(result);
     take(both[0], y, rows_);
@@ -69,25 +69,26 @@ class PythonOperator final : public detail::ForeignOperator {
   }
   void lock(std::mutex& mutex) const override {
     if (mutex.try_lock()) return;
-    std::optional<py::gil_scoped_release> released;
-    if (PyGILState_Check()) released.emplace();
+    std::optional<WithoutGil> released;
+    if (Py_IsInitialized() && PyGILState_Check()) released.emplace();
     mutex.lock();
   }
 
  private:
   /// Both arrays are copied, so the function may keep, change or reuse either.
-  static void call(const py::object& function, const double* in, size_t inputs, double* out,
-                   size_t outputs) {
-    const py::gil_scoped_acquire gil;
-    take(function(copy_of(in, inputs)), out, outputs);
+  static void multiply(const py::object& function, const double* in, size_t inputs, double* out,
+                       size_t outputs) {
+    const WithGil gil;
+    take(call(function, copy_of(in, inputs)), out, outputs);
   }
 
   static py::object copy_of(const double* values, size_t size) {
-    return values ? py::object(Array<double>(size, values)) : py::none();
+    return values ? py::object(copy({values, size})) : py::none();
   }
 
   static void take(const py::object& result, double* out, size_t outputs) {
-    const Array<double> values(result);
+    const auto values = outlasting_exit([&] { return Array<double>::ensure(result); });
+    if (!values) throw py::type_error("an operator must return an array of real numbers");
     if (view(values).size() != outputs) {
       detail::reject("an operator returned ", values.size(), " values; it must return ", outputs);
     }
@@ -155,7 +156,7 @@ Array<double> filled(size_t size, bool threaded, const Fill& fill) {
   if (threaded) {
     released(0, [&] { fill(values); });
   } else {
-    const py::gil_scoped_release release;
+    const WithoutGil release;
     fill(values);
   }
   return result;
@@ -183,12 +184,16 @@ void bind_class(py::module_& module) {
            })
       .def(
           "cost", [](const Handle& op) { return detail::as_linear_map(op, "A")->normal_cost(); },
-          py::call_guard<py::gil_scoped_release>())
-      .def("adjoint_error", &adjoint_error, py::call_guard<py::gil_scoped_release>())
-      .def("with_complex_data", [](const Handle& op, bool complex_x, const std::string& name) {
-        return build([&] {
-          return detail::with_complex_data(detail::as_linear_map(op, name.c_str()), complex_x);
-        });
+          py::call_guard<WithoutGil>())
+      .def("adjoint_error",
+           [](const Operator& op) { return released(1, [&] { return adjoint_error(op); }); })
+      .def("guarded",
+           [](const Handle& op, const std::string& name) {
+             return build([&] { return detail::as_linear_map(op, name.c_str()); });
+           })
+      .def("with_complex_data", [](const Handle& op, bool complex_x) {
+        return build(
+            [&] { return detail::with_complex_data(detail::as_linear_map(op, "A"), complex_x); });
       });
 }
 

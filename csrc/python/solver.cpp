@@ -24,10 +24,6 @@ py::array_t<T> adopt(std::vector<T>&& values) {
   return py::array_t<T>(static_cast<py::ssize_t>(owned->size()), owned->data(), owner);
 }
 
-py::array_t<double> copy(Span<const double> values) {
-  return py::array_t<double>(static_cast<py::ssize_t>(values.size()), values.data());
-}
-
 /// Binds a std::vector<double> member as an array rather than a list.
 template <class Class>
 void def_array(py::class_<Class>& type, const char* name, std::vector<double> Class::* member) {
@@ -64,8 +60,8 @@ std::function<void()> interrupt_with(const py::object& tick) {
   return [&tick] {
     check_signals();
     if (tick.is_none()) return;
-    const py::gil_scoped_acquire gil;
-    tick();
+    const WithGil gil;
+    call(tick);
   };
 }
 
@@ -104,17 +100,17 @@ py::list solve(const Solver& solver, const Array<double>& b, const std::vector<s
   run.shape = shape;
   if (!progress.is_none()) {
     run.progress = [&](const Record* record) {
-      const py::gil_scoped_acquire gil;
-      progress(record ? std::optional(record->optimality) : std::nullopt);
+      const WithGil gil;
+      call(progress, record ? std::optional(record->optimality) : std::nullopt);
     };
   }
   if (!callback.is_none()) {
     run.callback = [&](const Iteration& iteration) {
-      const py::gil_scoped_acquire gil;
+      const WithGil gil;
       py::dict record;
       for_record_fields(
           [&](const char* name, auto member) { record[name] = iteration.record.*member; });
-      return callback(iteration.number, copy(iteration.x), copy(iteration.theta), record)
+      return call(callback, iteration.number, copy(iteration.x), copy(iteration.theta), record)
           .cast<bool>();
     };
   }
@@ -139,8 +135,8 @@ py::dict run_chains(const Solver& solver, const Array<double>& b,
   using namespace py::literals;
   const Run run{{}, {}, view_or_empty(mask), 1, {}, {}, interrupt_with(tick), {}, shape};
   const Sampling sampling{draws, chains, seed, [&](std::size_t done, std::size_t planned) {
-                            const py::gil_scoped_acquire gil;
-                            progress(done, planned);
+                            const WithGil gil;
+                            call(progress, done, planned);
                           }};
   Posterior found = released(1, [&] { return solver.posterior(view(b), sampling, run); });
   return py::dict(
