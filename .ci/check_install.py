@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+from importlib.metadata import files
 from pathlib import Path
 
 import pyias
@@ -16,6 +17,9 @@ for name in (
     "sdk/lib/cmake/pyias/pyiasConfig.cmake",
 ):
     assert (package / name).is_file(), f"{name} is missing"
+
+notices = {path.name for path in files("pyias") if "licenses" in path.parts}
+assert notices == {"LICENSE", "NOTICE", "Eigen.txt", "pybind11.txt"}, notices
 
 (extension,) = package.glob("_core.*.so")
 headers = subprocess.check_output(["readelf", "--dynamic", "--sections", extension], text=True)

@@ -7,6 +7,9 @@ if(PYIAS_PYTHON)
 else()
   set(lib_dir ${CMAKE_INSTALL_LIBDIR})
   set(include_dir ${CMAKE_INSTALL_INCLUDEDIR})
+  # A wheel has these in its metadata.
+  install(FILES LICENSE NOTICE DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/pyias)
+  install(FILES licenses/Eigen.txt DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/pyias/licenses)
 endif()
 
 install(TARGETS pyias_core EXPORT pyias ARCHIVE DESTINATION ${lib_dir}
