@@ -60,7 +60,7 @@ class Newton final : public Route {
         law_(law),
         smoothed_(law),
         goal_(goal),
-        hessian_(problem),
+        hessian_(problem, !setup_.transform->selects()),
         barrier_(setup_.box, setup_.n, plausible_size(problem, law, start)),
         point_(start),
         dual_(std::move(dual)),

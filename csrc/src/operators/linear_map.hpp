@@ -42,6 +42,12 @@ class LinearMap : public Operator {
   virtual void normal(const double* x, const double* weights, double* y, double* z,
                       double* scratch) const;
 
+  /// The same z, but only to single precision, and with y as scratch.
+  virtual void rough_normal(const double* x, const double* weights, double* y, double* z,
+                            double* scratch) const {
+    normal(x, weights, y, z, scratch);
+  }
+
   /// Whether normal() is cheaper than its two halves.
   virtual bool fuses_normal() const { return false; }
 

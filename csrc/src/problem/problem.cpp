@@ -1,5 +1,6 @@
 #include "problem/problem.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <utility>
 
@@ -63,6 +64,8 @@ void Problem::replace(std::shared_ptr<const WeightedMap> weighted, Vector data) 
   b_ = std::move(data);
   scratch_.resize(map().scratch_size());
   projected_data_.clear();
+  compression_.reset();
+  patience_.reset();
   set_level(std::exchange(level_, 0));
 }
 
@@ -74,6 +77,24 @@ void Problem::forward(const Vector& x, Vector& ax) {
 void Problem::normal(const Vector& x, Vector& ax, Vector& out) {
   poll_interrupt();
   map().normal(x.data(), weights_.data(), ax.data(), out.data(), scratch_.data());
+}
+
+void Problem::rough_normal(const Vector& x, Vector& out) {
+  poll_interrupt();
+  map().rough_normal(x.data(), weights_.data(), residual_.data(), out.data(), scratch_.data());
+}
+
+void Problem::curvature(const Vector& v, Vector& out) {
+  if (!patience_) patience_ = compression_cost(*weighted_);
+  if (!compression_ && (*patience_ -= map().normal_cost()) < 0) {
+    compression_ = compress(*weighted_);
+    if (compression())
+      scratch_.resize(std::max(scratch_.size(), compression_->map->scratch_size()));
+  }
+  if (!compression()) return normal(v, residual_, out);
+  poll_interrupt();
+  compression_->map->normal(v.data(), nullptr, residual_.data(), out.data(), scratch_.data());
+  combine(setup.n, gain(), out.data(), 0, out.data(), out.data());
 }
 
 void Problem::adjoint(const Vector& v, Vector& out) {

@@ -1,7 +1,9 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 
+#include "problem/compression.hpp"
 #include "problem/gram_cache.hpp"
 #include "problem/point.hpp"
 #include "problem/setup.hpp"
@@ -32,6 +34,15 @@ class Problem {
   /// ax = A x, and out = AᵀW ax.
   void forward(const Vector& x, Vector& ax);
   void normal(const Vector& x, Vector& ax, Vector& out);
+  /// out = AᵀWA x, to single precision.
+  void rough_normal(const Vector& x, Vector& out);
+  /// out = AᵀWA v, for the direction of a step. Once these products have cost as much as a
+  /// compression() would, they are taken from one.
+  void curvature(const Vector& v, Vector& out);
+  /// Null until then.
+  const Compression* compression() const {
+    return compression_ && compression_->map ? &*compression_ : nullptr;
+  }
   /// out = Aᵀ v
   void adjoint(const Vector& v, Vector& out);
   /// out = AᵀW (ax − b)
@@ -60,6 +71,9 @@ class Problem {
   Vector b_, weights_;
   double level_ = 0, data_energy_ = 0;
   GramCache grams_;
+  std::optional<Compression> compression_;
+  /// Nanoseconds of products that are still to come before the compression.
+  std::optional<double> patience_;
   Vector scratch_, residual_, projected_data_, column_norms_;
 };
 

@@ -14,10 +14,11 @@ double iteration_cost(const Problem& problem) {
   return problem.map().normal_cost() + 1.5 * double(problem.setup.n) + 200;
 }
 
-Hessian::Hessian(Problem& problem)
+Hessian::Hessian(Problem& problem, bool may_compress)
     : weights(problem.setup.coefficients),
       problem_(problem),
       setup_(problem.setup),
+      may_compress_(may_compress),
       jacobi_(setup_.n),
       direction_(setup_.n),
       product_(setup_.n),
@@ -41,11 +42,7 @@ void Hessian::prepare() {
     diagonal_[j] = shift[j] < kInfinity ? shift[j] : 0;
     jacobi_[j] = norms[j] + shift[j];
   }
-  if (factor_) {
-    if (axis.empty()) return factor_->factorize(weights.data(), jacobi_.data());
-    for (std::size_t i = 0; i < y_.size(); ++i) y_[i] = prior_diagonal(i);
-    return factor_->factorize(y_.data(), jacobi_.data());
-  }
+  if (factor_) return factorize_prior();
   if (setup_.identity() && axis.empty()) {
     combine(n, 1, diagonal_.data(), 1, weights.data(), diagonal_.data());
     combine(n, 1, jacobi_.data(), 1, weights.data(), jacobi_.data());
@@ -64,6 +61,32 @@ void Hessian::prepare() {
   if (worthwhile_cost_ == 0) return;
   choose_block();
   if (block_cost_ <= worthwhile_cost_) factorize_block();
+}
+
+void Hessian::factorize_prior() {
+  if (!problem_.compression()) low_rank_.reset();
+  if (low_rank_) {
+    // Enough of the diagonal to hold the null space of L, without much rounding in the identity.
+    constexpr double kKept = 1e-7;
+    const Vector& norms = problem_.column_norms();
+    for (std::size_t j = 0; j < setup_.n; ++j) {
+      jacobi_[j] = kKept * norms[j] + (shift.empty() ? 0 : shift[j]);
+    }
+  }
+  for (std::size_t i = 0; i < axis.size(); ++i) y_[i] = prior_diagonal(i);
+  factor_->factorize(axis.empty() ? weights.data() : y_.data(), jacobi_.data());
+  if (low_rank_) low_rank_->factorize(*factor_, *problem_.compression(), problem_.gain());
+}
+
+/// True if so many steps have cost more than the low-rank factor, which it then makes.
+bool Hessian::buys_low_rank(int steps) {
+  if (!factor_ || low_rank_ || !may_compress_ || !problem_.compression()) return false;
+  if (steps < LowRankFactor::steps_worth(*problem_.compression()->map, setup_.coefficients)) {
+    return false;
+  }
+  low_rank_ = std::make_unique<LowRankFactor>();
+  factorize_prior();
+  return true;
 }
 
 void Hessian::choose_block() {
@@ -122,7 +145,7 @@ void Hessian::subtract_coupling(const Vector& v, Vector& out) const {
 
 double Hessian::apply(const Vector& v, Vector& out) {
   const std::size_t n = setup_.n;
-  problem_.normal(v, image_, out);
+  may_compress_ ? problem_.curvature(v, out) : problem_.normal(v, image_, out);
   if (factor_) {
     if (!axis.empty() ||
         !setup_.transform->apply_normal(1, weights.data(), v.data(), pulled_.data())) {
@@ -140,7 +163,9 @@ double Hessian::apply(const Vector& v, Vector& out) {
 
 /// product_ = M⁻¹ residual; returns their product.
 double Hessian::precondition(const Vector& residual) {
-  if (factor_) {
+  if (low_rank_) {
+    low_rank_->solve(residual.data(), product_.data());
+  } else if (factor_) {
     factor_->solve(residual.data(), product_.data());
   } else {
     multiply(setup_.n, jacobi_.data(), residual.data(), product_.data());
@@ -169,6 +194,10 @@ Hessian::Solved Hessian::solve(Vector& rhs, Vector& step, const Stop& stop) {
     if (solved.steps == stop.max_steps) {
       solved.finished = false;
       break;
+    }
+    if (buys_low_rank(solved.steps)) {
+      gamma = precondition(rhs);
+      beta = 0;
     }
     bool fused = selects() && !block_active_;
     if (fused && solved.steps >= 4) {

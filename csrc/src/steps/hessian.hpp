@@ -5,6 +5,7 @@
 
 #include "problem/problem.hpp"
 #include "steps/dense_factor.hpp"
+#include "steps/low_rank_factor.hpp"
 
 namespace pyias::detail {
 
@@ -30,7 +31,8 @@ class Hessian {
     bool finished = true;
   };
 
-  explicit Hessian(Problem& problem);
+  /// One that `may_compress` A is right to 1e-13 of its diagonal.
+  explicit Hessian(Problem& problem, bool may_compress = false);
 
   /// Call after changing the public vectors.
   void prepare();
@@ -51,13 +53,18 @@ class Hessian {
     return axis.empty() ? weights[i] : weights[i] - 2 * axis[i] * tilt[i];
   }
   void subtract_coupling(const Vector& v, Vector& out) const;
+  void factorize_prior();
+  bool buys_low_rank(int steps);
   void choose_block();
   void factorize_block();
   double precondition(const Vector& residual);
 
   Problem& problem_;
   const Setup& setup_;
+  bool may_compress_;
   std::unique_ptr<PriorFactor> factor_;
+  /// Takes the place of the diagonal of AᵀWA from the first solve that is slow without it.
+  std::unique_ptr<LowRankFactor> low_rank_;
   /// The finite diagonal term of H, and the preconditioner's diagonal (inverted if L selects).
   Vector diagonal_, jacobi_;
   Vector direction_, product_, image_, y_, pulled_;
