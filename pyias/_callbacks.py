@@ -11,7 +11,7 @@ from . import _core
 from ._checks import Array
 
 Product = Callable[[Array], Array]
-Normal = Callable[[Array, Array | None], tuple[Array, Array]]
+Normal = Callable[[Array, Array | None, bool], tuple[Array, Array]]
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class Callbacks:
     # Nanoseconds for both products, or zero if that is not known.
     cost: float = 0.0
     # Takes x and such weights, and returns A x and Aᴴ W A x sooner than the two products would.
+    # If its third argument is true, A x may be empty and the other in single precision.
     normal: Normal | None = None
     # Whether column_norms takes any weights, for about the cost of a product.
     cheap_norms: bool = False
@@ -74,10 +75,10 @@ class Callbacks:
         def adjoint(y: Array) -> Array:
             return parts(self.adjoint(y.view(np.complex128)))
 
-        def normal(x: Array, weights: Array | None) -> tuple[Array, Array] | None:
+        def normal(x: Array, weights: Array | None, rough: bool) -> tuple[Array, Array] | None:
             if self.normal is None or _parts_differ(weights):
                 return None
-            y, z = self.normal(unknown(x), None if weights is None else weights[::2])
+            y, z = self.normal(unknown(x), None if weights is None else weights[::2], rough)
             return _pairs(y), parts(z)
 
         def column_norms(weights: Array | None) -> Array | None:

@@ -64,7 +64,7 @@ def python_operator(
     column_norms: Callable[[_Reals | None], _Array | None] | None,
     twin: Operator | None,
     cost: float,
-    normal: Callable[[_Reals, _Reals | None], tuple[_Array, _Array] | None] | None,
+    normal: Callable[[_Reals, _Reals | None, bool], tuple[_Array, _Array] | None] | None,
     cheap_norms: bool,
     /,
 ) -> Operator: ...

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import reduce
+from functools import cached_property, reduce
 from operator import iadd
 from typing import Any, TypeVar
 
@@ -108,6 +108,11 @@ class _CoilSpectra:
         self._sampled = np.zeros(sizes, complex)
         self._sampled.flat[self._places] = 1
         self._phases = np.exp(2j * np.pi * turns) / math.sqrt(mask.size)
+        # Along an axis on which the mask is constant, the transforms in AᴴA cancel.
+        varies = [np.diff(mask, axis=axis).any() for axis in range(mask.ndim)]
+        self._varying = [axis for axis, does in enumerate(varies, 1) if does]
+        section = mask[tuple(slice(None if does else 1) for does in varies)]
+        self._passed = np.fft.ifftshift(section).astype(np.complex64)
 
     def product(self, x: Array) -> Array:
         y = np.empty((self._count, self._places.size), complex)
@@ -125,10 +130,12 @@ class _CoilSpectra:
 
         return reduce(iadd, self._for_batches(image)).reshape(-1)
 
-    def normal(self, x: Array, weights: Array | None) -> tuple[Array, Array]:
-        """A x and Aᴴ W A x."""
-        y = np.empty((self._count, self._places.size), complex)
+    def normal(self, x: Array, weights: Array | None, rough: bool) -> tuple[Array, Array]:
+        """A x and Aᴴ W A x; or if `rough`, perhaps only the second, in single precision."""
         uneven = None if weights is None or (weights == weights[0]).all() else weights
+        if rough and uneven is None:
+            return np.empty(0), self._rough_normal(x, 1 if weights is None else weights[0])
+        y = np.empty((self._count, self._places.size), complex)
         # If whole lines are sampled and weighed alike, the transforms along them cancel.
         cancels = uneven is None and self._places.size == self._sampled.size
 
@@ -164,6 +171,30 @@ class _CoilSpectra:
         """Nanoseconds for normal(), fitted to timings."""
         size = math.prod(self._grid)
         return 6e4 * len(self._batches) + 1.5 * self._count * size * math.log2(size + 1)
+
+    def _rough_normal(self, x: Array, weight: float) -> Array:
+        """Both x and the coils are scaled to one, for the range of single precision."""
+        coils, conjugates, coil_size = self._narrow_coils
+        size = max(x.real.max(), -x.real.min(), x.imag.max(), -x.imag.min()) or 1.0
+        narrow = (x / size).astype(np.complex64).reshape(self._grid)
+
+        def there_and_back(batch: slice) -> Array:
+            spectra = self._transform(coils[batch] * narrow, self._varying)
+            spectra *= self._passed
+            images = self._transform(spectra, self._varying, adjoint=True)
+            images *= conjugates[batch]
+            return np.asarray(images.sum(axis=0))
+
+        z = reduce(iadd, self._for_batches(there_and_back)).astype(complex).reshape(-1)
+        z *= weight * size * coil_size**2 / self._passed.size
+        return z
+
+    @cached_property
+    def _narrow_coils(self) -> tuple[Array, Array, float]:
+        coils = np.ones((1, *self._grid)) if self._coils is None else self._coils
+        size = float(abs(coils).max()) or 1.0
+        narrow = (coils / size).astype(np.complex64)
+        return narrow, narrow.conj(), size
 
     def _for_batches(self, work: Callable[[slice], _Value]) -> Iterator[_Value]:
         """The results in order, whichever of the calling solve's threads found them."""

@@ -1,5 +1,7 @@
 """Convex stages reach the true minimiser, by every route."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -77,6 +79,12 @@ def test_the_first_order_route_is_within_its_tolerance(isotropic, bounds):
     assert np.linalg.norm(quick.x - fine.x) < 0.03 * np.linalg.norm(fine.x)
 
 
+@cache
+def ray_matrix(side):
+    A = pyias.Radon((side, side), np.linspace(0, 2.5, 13))
+    return sp.csr_array([(A @ unit.reshape(side, side)).ravel() for unit in np.eye(side**2)]).T
+
+
 def dual_bound(A, b, L, model, x):
     """A value below the minimum: the dual objective at a feasible point near that of x."""
     r, y = A @ x - b, L @ x
@@ -87,7 +95,7 @@ def dual_bound(A, b, L, model, x):
     return -r @ r / 2 - r @ b + model.eta * np.log(room).sum()
 
 
-@pytest.mark.parametrize("kind", ["noisy", "blurred", "coarse", "random"])
+@pytest.mark.parametrize("kind", ["noisy", "blurred", "coarse", "random", "rays"])
 @pytest.mark.parametrize("snr", [10, 100])
 @pytest.mark.parametrize("tol", [1e-2, 1e-3])
 def test_the_estimated_gap_of_first_order_steps_holds_against_a_true_one(kind, snr, tol):
@@ -98,6 +106,7 @@ def test_the_estimated_gap_of_first_order_steps_holds_against_a_true_one(kind, s
         "blurred": sp.kron(blur, blur),
         "coarse": sp.kron(blur[::3], blur[::2]),
         "random": sp.random(900, side**2, 0.01, random_state=0),
+        "rays": ray_matrix(side),
     }[kind].tocsr()
     clean = A @ (problems.shapes(n=side).truth + np.linspace(0, 0.3, side)).ravel()
     A = A * snr / np.std(clean)
@@ -110,6 +119,50 @@ def test_the_estimated_gap_of_first_order_steps_holds_against_a_true_one(kind, s
     value = quick.history.objective[-1] - L.shape[0] * eta * (1 - np.log(eta))
     gap = value - dual_bound(A, b, L, quick.model, fine.x.ravel())
     assert quick.converged and 0 <= gap <= tol * value
+
+
+@pytest.mark.parametrize("uneven", [False, True])
+def test_filtered_steps_reach_the_minimiser_through_masks_and_weights(uneven):
+    rng, truth = np.random.default_rng(0), problems.shapes(n=56).truth
+    A = pyias.Radon(truth.shape, np.linspace(0, 3, 21))
+    deviations = 0.2 * np.exp(uneven * rng.uniform(-1, 1, A.output_shape))
+    b = np.ma.array(rng.normal(A @ truth, deviations), mask=rng.random(A.output_shape) < 0.1)
+    options = {"noise_std": deviations, "sparsity": pyias.Increments(truth.shape), "bounds": (0, 1)}
+    quick = pyias.solve(A, b, model=pyias.Gamma(), **options)
+    fine = pyias.solve(A, b, model=quick.model, tol=1e-7, **options)
+    assert quick.converged and fine.converged and set(quick.history.inner_steps) == {10}
+    assert 0 <= quick.history.objective[-1] / fine.history.objective[-1] - 1 < 1e-3
+
+
+def test_first_order_steps_on_groups_of_any_pattern():
+    rng, truth = np.random.default_rng(0), problems.shapes(n=52).truth
+    L = sp.csr_array(grid_differences(truth.shape, "free"))
+    runs = [np.arange(1500) // 3, 500 + np.arange(1800) % 600]
+    groups = np.concatenate([*runs, rng.integers(1100, 2000, L.shape[0] - 3300)])
+    options = {"noise_std": 0.1, "sparsity": pyias.Analysis(L), "groups": groups}
+    A, b = sp.eye(truth.size), rng.normal(truth, 0.1).ravel()
+    quick = pyias.solve(A, b, model=pyias.Gamma(), **options)
+    fine = pyias.solve(A, b, model=quick.model, tol=1e-7, **options)
+    assert quick.converged and fine.converged and set(quick.history.inner_steps) == {20}
+    assert 0 <= quick.history.objective[-1] / fine.history.objective[-1] - 1 < 1e-3
+
+
+@pytest.mark.parametrize("rank", [25, 400])
+@pytest.mark.parametrize("bounds", [None, (0, 0.9)])
+def test_a_tall_or_low_rank_matrix_is_solved_to_a_zero_gradient(rank, bounds):
+    rng, truth = np.random.default_rng(0), problems.shapes(n=20).truth
+    waves = np.cos(np.outer(np.arange(rank), np.linspace(0, np.pi, truth.size)))
+    A = rng.standard_normal((1200, rank)) * np.geomspace(1, 1e-4, rank) @ waves
+    A[:, 7], deviations = 0, rng.uniform(1e-3, 2e-3, len(A))
+    b, model = rng.normal(A @ truth.ravel(), deviations), pyias.Gamma(eta=0.01, scale=1.0)
+    options = {"noise_std": deviations, "sparsity": pyias.Increments(truth.shape), "model": model}
+    result = pyias.solve(A, b, bounds=bounds, tol=1e-6, **options)
+    x, L = result.x.ravel(), grid_differences(truth.shape, "free")
+    pull = L.T @ (L @ x / model.theta(L @ x))
+    gradient = A.T @ ((A @ x - b) / deviations**2) + pull
+    blocked = np.where(gradient > 0, x == 0, x == 0.9) & bool(bounds)
+    assert result.converged and abs(gradient[~blocked]).max() < 1e-3 * abs(pull).max()
+    assert rank > 25 or result.history.inner_steps[-1] <= 5
 
 
 def test_a_few_heavy_weights_do_not_upset_first_order_steps():

@@ -40,9 +40,12 @@ def test_fourier_is_the_centred_transform(name, count, monkeypatch):
     assert pyias.adjoint_test(A) < 1e-14
     x = draw((mask.size,), complex, 1)
     for weights in (None, np.full(len(matrix), 3.0), draw((len(matrix),)) ** 2):
-        y, z = A._source.normal(x, weights)
+        y, z = A._source.normal(x, weights, False)
         assert_allclose(y, matrix @ x, atol=1e-12)
         assert_allclose(z, matrix.conj().T @ (y if weights is None else weights * y), atol=1e-11)
+        for size in 1, 1e-60, 1e60:
+            rough = A._source.normal(size * x, weights, True)[1]
+            assert_allclose(rough / size, z, atol=1e-5 * abs(z).max())
 
 
 def test_fourier_agrees_with_sigpy():

@@ -60,10 +60,10 @@ class PythonOperator final : public detail::ForeignOperator {
   }
   bool normal(const double* x, const double* weights, double* y, double* z) const override {
     const WithGil gil;
-    const py::object result = call(*normal_, copy_of(x, cols_), copy_of(weights, rows_));
+    const py::object result = call(*normal_, copy_of(x, cols_), copy_of(weights, rows_), !y);
     if (result.is_none()) return false;
     const py::tuple both(result);
-    take(both[0], y, rows_);
+    if (y) take(both[0], y, rows_);
     take(both[1], z, cols_);
     return true;
   }

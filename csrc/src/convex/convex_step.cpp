@@ -5,8 +5,23 @@
 namespace pyias::detail {
 namespace {
 
-/// Whether A is nearly diagonal, and blind to many unknowns. The objective hardly depends on how
-/// those are filled in, so first-order steps stop early; and Newton's steps need one solve each.
+/// Whether L joins every unknown to one where `reached` is not zero, by a few of its rows.
+bool all_are_near(const Setup& setup, Vector reached) {
+  // With half the pixels lost at random, one in 2^41 is farther.
+  constexpr int kNear = 4;
+  Vector y(setup.coefficients), next(setup.n);
+  for (double& value : reached) value = value != 0;
+  for (int step = 0; step < kNear; ++step) {
+    setup.transform->apply_abs(reached.data(), y.data());
+    setup.transform->apply_abs_transpose(y.data(), next.data());
+    for (std::size_t j = 0; j < setup.n; ++j) reached[j] = reached[j] + next[j] > 0;
+    if (std::count(reached.begin(), reached.end(), 0.0) == 0) return true;
+  }
+  return false;
+}
+
+/// Whether A is nearly diagonal, and blind to wide holes. The objective hardly depends on how those
+/// are filled in, so first-order steps stop early; and Newton's steps need one solve each.
 bool fills_holes(Problem& problem) {
   constexpr double kManyBlind = 0.05, kNearlyDiagonal = 2;
   const Vector& image = problem.weighted().noise_image();
@@ -14,7 +29,9 @@ bool fills_holes(Problem& problem) {
     return false;
   }
   const Vector& norms = problem.column_norms();
-  return problem.spectral_norm() < kNearlyDiagonal * *std::max_element(norms.begin(), norms.end());
+  return problem.spectral_norm() <
+             kNearlyDiagonal * *std::max_element(norms.begin(), norms.end()) &&
+         !all_are_near(problem.setup, image);
 }
 
 }  // namespace

@@ -5,6 +5,8 @@
 #include <cmath>
 #include <numeric>
 
+#include "convex/data_dual.hpp"
+#include "convex/penalty_dual.hpp"
 #include "convex/route.hpp"
 #include "kernels/iteration.hpp"
 #include "kernels/threaded.hpp"
@@ -13,8 +15,6 @@
 namespace pyias::detail {
 namespace {
 
-/// A round's gap costs about two steps, a tenth of these.
-constexpr int kStepsInRound = 20;
 /// Ten times the rounds of a hard picture; Newton's method then takes over.
 constexpr int kMostRounds = 150;
 /// The method converges for factors below 2, and fastest near there.
@@ -26,13 +26,6 @@ constexpr double kFinestTol = 1e-4, kMostStrictness = 30, kHandoverGap = 1e-3;
 /// recent movement. tests/test_convex.py holds the result against true duality gaps.
 constexpr double kInfeasibilityCost = 0.3;
 
-/// `ahead` is the extrapolated x, and u = AᵀW r.
-struct Iterate {
-  Vector x, ahead, p, u;
-  /// Of the penalty far from zero, or of the one that stands in for a greedy law.
-  Field slope{};
-};
-
 class Splitting final : public Route {
  public:
   Splitting(Problem& problem, const Law& law, const Goal& goal, const Point& start)
@@ -41,9 +34,8 @@ class Splitting final : public Route {
         objective_(problem),
         transform_norm_(std::sqrt(setup_.transform_norm())),
         now_{start.x, start.x, Vector(setup_.coefficients), Vector(setup_.n)},
-        r_(setup_.m),
-        image_(setup_.m),
-        normal_(setup_.n),
+        data_(data_dual(problem)),
+        penalty_(setup_.groups),
         pull_(setup_.n) {
     const double misfit = law.convex() ? fit_roughly(start) : problem.misfit(start.ax);
     now_.ahead = now_.x;
@@ -74,6 +66,7 @@ class Splitting final : public Route {
     };
     carry(&Iterate::x, 1);
     carry(&Iterate::ahead, 1);
+    if (!twin_.memory.empty()) carry(&Iterate::memory, 1);
     carry(&Iterate::p, steeper);
     carry(&Iterate::u, quieter * quieter);
     residual_ *= quieter;
@@ -83,9 +76,9 @@ class Splitting final : public Route {
   }
 
   Report advance(Point& candidate) override {
-    Report report{kStepsInRound};
+    Report report{data_->steps_in_round()};
     report.exhausted = !(distance_ > 0 && distance_ < kInfinity && transform_norm_ > 0);
-    if (!report.exhausted) run_round(candidate.y);
+    if (!report.exhausted) run_round(report.inner_steps, candidate.y);
     if (!law_.convex() && goal_.probe) bend(twin_, candidate, false);
     copy(setup_.n, now_.x.data(), candidate.x.data());
     problem_.refresh(candidate);
@@ -109,7 +102,7 @@ class Splitting final : public Route {
     constexpr double kDiverged = 100;
     lowest_ = std::min(lowest_, reference);
     if (!std::isfinite(report.gap) || reference > kDiverged * lowest_)
-      return {kStepsInRound, 1, true, 1};
+      return {report.inner_steps, 1, true, 1};
     const bool newton_finishes =
         goal_.tol < kFinestTol || report.optimality > kMostStrictness * report.gap;
     report.exhausted = ++rounds_ == kMostRounds || (newton_finishes && report.gap < kHandoverGap);
@@ -139,7 +132,7 @@ class Splitting final : public Route {
     law_ = law;
     goal_ = goal;
     level_ = problem_.level();
-    operator_norm_ = std::sqrt(problem_.spectral_norm());
+    operator_norm_ = data_->operator_norm();
     now_.slope = twin_.slope = law.slope();
     theta0_ = law.theta0();
     rounds_ = anchor_due_ = 0;
@@ -154,11 +147,10 @@ class Splitting final : public Route {
       if (goal.probe) bend(twin_, room, false);
     }
     if (!goal.probe || same_data) return;
+    Vector shifted(setup_.m);
     combine(setup_.m, 1, problem_.b().data(), goal_.shift * level_, goal.probe->data(),
-            image_.data());
-    multiply(setup_.m, problem_.weights().data(), image_.data(), image_.data());
-    twin_projected_.resize(setup_.n);
-    problem_.adjoint(image_, twin_projected_);
+            shifted.data());
+    data_->set_twin(std::move(shifted));
   }
 
   /// For a greedy law: takes the slopes of the gamma law, with the same θ(0), that touches it from
@@ -189,17 +181,18 @@ class Splitting final : public Route {
     constexpr double kLittleGain = 0.1, kNearNoise = 2;
     const std::size_t n = setup_.n;
     Vector &gradient = pull_, &direction = now_.ahead, &x = now_.x;
+    Vector image(setup_.m), normal(n);
     problem_.gradient(start.ax, gradient);
     double misfit = problem_.misfit(start.ax), last = kInfinity;
     for (int k = 0; k < kMostSteps; ++k) {
       const double square = dot(n, gradient.data(), gradient.data());
       combine(n, square / last, direction.data(), -1, gradient.data(), direction.data());
-      problem_.normal(direction, image_, normal_);
-      const double curvature = dot(n, direction.data(), normal_.data());
+      problem_.normal(direction, image, normal);
+      const double curvature = dot(n, direction.data(), normal.data());
       if (!(curvature > 0)) break;
       const double length = square / curvature, gained = length * square;
       combine(n, 1, x.data(), length, direction.data(), x.data());
-      combine(n, 1, gradient.data(), length, normal_.data(), gradient.data());
+      combine(n, 1, gradient.data(), length, normal.data(), gradient.data());
       misfit -= gained;
       last = square;
       if (gained < kLittleGain * misfit || misfit <= kNearNoise * double(setup_.observed)) break;
@@ -218,62 +211,35 @@ class Splitting final : public Route {
     for (double slope : now_.slope.values()) square += slope * slope;
     const double dual =
         kDualShare * std::sqrt(square * double(law_.size) / double(now_.slope.values().size()));
-    sigma_ = residual_ / (operator_norm_ * distance_);
-    dual_step_ = dual / (transform_norm_ * distance_);
-    tau_ = distance_ / (operator_norm_ * residual_ + transform_norm_ * dual);
+    const double way = data_->stride() * distance_;
+    sigma_ = residual_ / (operator_norm_ * way);
+    dual_step_ = dual / (transform_norm_ * way);
+    tau_ = way / (operator_norm_ * residual_ + transform_norm_ * dual);
+    unit_ = std::sqrt(double(law_.size)) / dual;
   }
 
-  void run_round(Vector& y) {
+  void run_round(int steps, Vector& y) {
     // The last step is not relaxed, which leaves x and p feasible.
-    const auto relaxation = [](int k) { return k < kStepsInRound ? kRelaxation : 1; };
-    for (int k = 1; k <= kStepsInRound && goal_.probe; ++k) {
-      step(twin_, twin_projected_, relaxation(k), y);
-    }
-    for (int k = 1; k <= kStepsInRound; ++k) {
-      const double gain = step(now_, problem_.projected_data(), relaxation(k), y);
-      combine(setup_.m, 1 - gain, r_.data(), gain, image_.data(), r_.data());
-      data_share_ = (1 - gain) * data_share_ + gain;
-    }
+    for (int k = 1; k <= steps && goal_.probe; ++k) step(twin_, k < steps ? kRelaxation : 1, y);
+    for (int k = 1; k <= steps; ++k) step(now_, k < steps ? kRelaxation : 1, y);
   }
 
-  /// Returns the share of the way by which r moves to the residual at `ahead`.
-  double step(Iterate& at, const Vector& projected, double relax, Vector& y) {
-    const IterationKernels& kernels = iteration_kernels();
-    const double gain = relax * sigma_ / (1 + sigma_);
-    problem_.normal(at.ahead, image_, normal_);
+  void step(Iterate& at, double relax, Vector& y) {
+    PrimalStep primal{
+        tau_,        relax,       pull_.data(),   setup_.box.low.view(), setup_.box.high.view(),
+        at.u.data(), at.x.data(), at.ahead.data()};
+    data_->step(at, &at == &twin_, sigma_, primal);
     setup_.transform->apply(at.ahead.data(), y.data());
-    const DualStep dual{dual_step_, relax, at.slope.view(), theta0_.view()};
-    if (setup_.groups.trivial()) {
-      threaded<kArithmeticGrain>(kernels.dual_step, at.p.size(), dual, y.data(), at.p.data());
-    } else {
-      step_groups(dual, y, at.p);
-    }
+    penalty_.step({dual_step_, relax, at.slope.view(), theta0_.view(), unit_}, y, at.p);
     setup_.transform->apply_transpose(at.p.data(), pull_.data());
-    threaded(kernels.primal_step, setup_.n,
-             PrimalStep{1 - gain, gain, tau_, relax, normal_.data(), projected.data(), pull_.data(),
-                        setup_.box.low.view(), setup_.box.high.view(), at.u.data(), at.x.data(),
-                        at.ahead.data()});
-    return gain;
-  }
-
-  void step_groups(const DualStep& dual, Vector& y, Vector& p) {
-    combine(y.size(), 1, p.data(), dual.step, y.data(), y.data());
-    setup_.groups.norms(p, factors_);
-    threaded<kArithmeticGrain>(iteration_kernels().dual_shrink, law_.size, dual,
-                               setup_.groups.norms(y, norms_), factors_.data(), factors_.data());
-    setup_.groups.for_each([&](std::size_t g, auto members) {
-      for (std::size_t i : members) p[i] += dual.relax * (factors_[g] * y[i] - p[i]);
-    });
+    threaded(iteration_kernels().primal_step, setup_.n, primal);
   }
 
   /// (r, p) is not quite feasible, which costs ⟨Aᵀr + Lᵀp, x − x*⟩. The unknown x − x* is
   /// estimated by the movement of x over the last third or more of the rounds.
   double duality_gap(const Point& candidate, double penalty) {
-    const std::size_t m = setup_.m;
     const Vector &x = now_.x, &p = now_.p, &u = now_.u;
-    combine(m, 1, r_.data(), 1 - data_share_, problem_.b().data(), image_.data());
-    const double data_gap =
-        0.5 * squared_distance(m, problem_.weights().data(), image_.data(), candidate.ax.data());
+    const double data_gap = data_->gap(now_, candidate.ax);
     const double conjugate =
         threaded<kArithmeticGrain>(iteration_kernels().conjugate, law_.size, law_.eta.view(),
                                    now_.slope.view(), setup_.groups.norms(p, norms_));
@@ -310,12 +276,12 @@ class Splitting final : public Route {
   Goal goal_{};
   Field theta0_;
   double level_ = 0, lowest_ = kInfinity, operator_norm_ = 0, transform_norm_;
-  double distance_ = 0, moved_ = 0, residual_ = 0, tau_ = 0, sigma_ = 0, dual_step_ = 0,
-         data_share_ = 0;
+  double distance_ = 0, moved_ = 0, residual_ = 0, tau_ = 0, sigma_ = 0, dual_step_ = 0, unit_ = 0;
   double last_objective_ = 0;
   Iterate now_, twin_;
-  /// The data term's dual variable is r_ − data_share_ · b, which saves a pass in every step.
-  Vector r_, image_, normal_, pull_, anchor_, next_anchor_, twin_projected_, factors_, norms_;
+  std::unique_ptr<DataDual> data_;
+  PenaltyDual penalty_;
+  Vector pull_, anchor_, next_anchor_, norms_;
   int rounds_ = 0, anchor_due_ = 0;
 };
 

@@ -8,13 +8,21 @@
 
 namespace pyias::detail {
 
-/// The primal half of a primal-dual step: with u ← keep·u + gain·(normal − projected),
-/// d = clip(x − tau (u + pull)) − x; then ahead = x + 2d and x ← x + relax·d.
+/// The primal half of a primal-dual step: d = clip(x − tau (u + pull)) − x; then ahead = x + 2d and
+/// x ← x + relax·d.
 struct PrimalStep {
-  double keep, gain, tau, relax;
-  const double *normal, *projected, *pull;
+  double tau, relax;
+  const double* pull;
   FieldView low, high;
   double *u, *x, *ahead;
+  /// Before that, each unless null: u moves by `gain` towards normal − projected, and `mean`
+  /// towards the last `ahead`.
+  double gain = 0;
+  const double *normal = nullptr, *projected = nullptr;
+  double* mean = nullptr;
+  /// Unless null, AᵀWA is this diagonal, and u is not used: the data term's gradient is taken at
+  /// the end of the step, x + d.
+  const double* diagonal = nullptr;
 };
 
 /// The dual half for a gamma law: p moves by `relax` towards the proximal point of p + step·y.
@@ -22,6 +30,8 @@ struct DualStep {
   double step, relax;
   /// The slope λ = √(2/ϑ) of the penalty far from zero, and θ(0).
   FieldView slope, theta0;
+  /// One over a typical slope, which brings p into the range of single precision.
+  double unit;
 };
 
 struct IterationKernels {
@@ -48,9 +58,14 @@ struct IterationKernels {
   void (*primal_step)(std::size_t begin, std::size_t end, const PrimalStep& step);
   void (*dual_step)(std::size_t begin, std::size_t end, const DualStep& step, const double* y,
                     double* p);
-  /// For groups: the factor that takes p + step·y, of norm `trial`, to the proximal point.
+  /// The same for groups, in three parts: add the squares of p + step·y and of p to `trial` and
+  /// `last`; find the factor that takes the first to the proximal point; and move p.
+  void (*dual_squares)(std::size_t begin, std::size_t end, const DualStep& step, const double* y,
+                       const double* p, double* trial, double* last);
   void (*dual_shrink)(std::size_t begin, std::size_t end, const DualStep& step, const double* trial,
-                      const double* p_norm, double* factor);
+                      const double* last, double* factor);
+  void (*dual_move)(std::size_t begin, std::size_t end, const DualStep& step, const double* factor,
+                    const double* y, double* p);
   /// The conjugate of a gamma penalty, −Σ η log(1 − p²/λ²).
   double (*conjugate)(std::size_t begin, std::size_t end, FieldView eta, FieldView slope,
                       const double* p);

@@ -48,10 +48,11 @@ class Guarded final : public LinearMap {
   bool fuses_normal() const override { return foreign_ && foreign_->fuses_normal; }
   void normal(const double* x, const double* weights, double* y, double* z,
               double* scratch) const override {
-    bool done = false;
-    if (fuses_normal()) locked([&] { done = foreign_->normal(x, weights, y, z); });
-    if (!done) return LinearMap::normal(x, weights, y, z, scratch);
-    check(cols(), x, cols(), z, "normal product");
+    if (!fused(x, weights, y, z)) LinearMap::normal(x, weights, y, z, scratch);
+  }
+  void rough_normal(const double* x, const double* weights, double* y, double* z,
+                    double* scratch) const override {
+    if (!fused(x, weights, nullptr, z)) LinearMap::normal(x, weights, y, z, scratch);
   }
 
   bool knows_column_norms() const override { return foreign_ && foreign_->knows_column_norms; }
@@ -78,6 +79,13 @@ class Guarded final : public LinearMap {
   }
 
  private:
+  bool fused(const double* x, const double* weights, double* y, double* z) const {
+    bool done = false;
+    if (fuses_normal()) locked([&] { done = foreign_->normal(x, weights, y, z); });
+    if (done) check(cols(), x, cols(), z, "normal product");
+    return done;
+  }
+
   template <class Body>
   void locked(const Body& body) const {
     poll_interrupt();

@@ -12,6 +12,7 @@ class ForeignOperator : public Operator {
   /// Waits for `mutex` without holding anything that a running product needs.
   virtual void lock(std::mutex& mutex) const = 0;
   /// As LinearMap::normal, or false if the two products must do it. Asked only if `fuses_normal`.
+  /// With a null y, as LinearMap::rough_normal.
   virtual bool normal(const double* x, const double* weights, double* y, double* z) const = 0;
 
   /// The same map with slower products, for its column norms and Gram matrices; or null.

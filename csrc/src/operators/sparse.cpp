@@ -137,6 +137,14 @@ struct Compressed {
   const Value* values;
   Order order;
 
+  bool is_identity() const {
+    for (size_t i = 0; i < lines; ++i) {
+      const size_t k = starts[i];
+      if (size_t(starts[i + 1]) != k + 1 || size_t(indices[k]) != i || values[k] != 1) return false;
+    }
+    return lines == length;
+  }
+
   /// Counts the entries across the lines. False if a line has an index twice.
   bool count(std::vector<uint32_t>& across) const {
     std::vector<uint32_t> last_line(length, UINT32_MAX);
@@ -207,6 +215,7 @@ OperatorPtr sparse(std::size_t rows, std::size_t cols, Span<const Index> starts,
   const std::size_t lines = starts.size() - 1, length = rows + cols - lines;
   const detail::Compressed<Index, Value> matrix{lines,          length,        starts.data(),
                                                 indices.data(), values.data(), order};
+  if (matrix.is_identity()) return identity(rows);
   std::vector<std::uint32_t> across(length);
   if (!matrix.count(across)) return matrix.without_duplicates(rows, cols);
   return std::max(rows, cols) <= 65536 ? matrix.template slice<std::uint16_t>(std::move(across))

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "operators/linear_map.hpp"
+#include "problem/data_filter.hpp"
 #include "runtime/buffer.hpp"
 #include "runtime/lazy.hpp"
 
@@ -29,6 +30,10 @@ class WeightedMap {
   const Vector& column_norms() const;
   /// Just above the largest eigenvalue of AᵀWA.
   double spectral_norm() const;
+  /// Nothing unless the spectrum of AᵀWA is much evener with one.
+  const std::optional<DataFilter>& filter() const {
+    return filter_.get([this] { return DataFilter::measure(*map, weights); });
+  }
   /// A flag for each row that has a weight and is not zero.
   const std::vector<std::uint8_t>& live_rows() const;
   /// AᵀW^½ s for white noise s. Its squares are, on average, the column_norms().
@@ -45,6 +50,7 @@ class WeightedMap {
   Lazy<Vector> column_norms_, noise_image_;
   Lazy<std::vector<std::uint8_t>> live_rows_;
   Lazy<double> spectral_norm_;
+  Lazy<std::optional<DataFilter>> filter_;
 };
 
 }  // namespace pyias::detail

@@ -94,7 +94,7 @@ Result Session::solve(bool stand_in) {
   // With many neighbours, the greedy trial starts from cold for that reason.
   std::optional<GreedyFit>& trial = choice_.greedy;
   const bool repeatable =
-      !problem.setup.overdetermined() ||
+      stand_in || !problem.setup.overdetermined() ||
       (trial && options_.model.empty() && problem.setup.transform->edge_share());
   const bool warm = choice_.path && scale_is_open(options_) && repeatable && run_.x0.empty() &&
                     run_.theta0.empty() && opens_by_any_route(model, options_);
