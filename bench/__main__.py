@@ -9,6 +9,7 @@ from pathlib import Path
 SECTIONS = [
     "baseline",
     "quality",
+    "calls",
     "field",
     "kinds",
     "noise",

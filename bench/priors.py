@@ -108,8 +108,7 @@ def patches_table(report: Report) -> None:
 def mesh_table(report: Report) -> None:
     given = dict(report.measured("eit"))
     points, cells = given["nodes"], given["triangles"]
-    sides = np.stack([cells, np.roll(cells, 1, axis=1)], axis=2).reshape(-1, 2)
-    edges = np.unique(np.sort(sides), axis=0)
+    edges = tank.edges(cells)
     priors: Priors = {
         "`on_graph`": lambda _: pyias.Increments.on_graph(edges, len(points)),
         "`on_mesh`": lambda _: pyias.Increments.on_mesh(points, cells),

@@ -58,6 +58,11 @@ def jacobian(tank: Mapping[str, Array]) -> Array:
     return -np.einsum("atd,atm->dmt", driven, measuring).reshape(-1, len(triangles)) @ shares
 
 
+def edges(triangles: Array) -> Array:
+    sides = np.stack([triangles, np.roll(triangles, 1, axis=1)], axis=2).reshape(-1, 2)
+    return np.unique(np.sort(sides), axis=0)
+
+
 def segmented(image: Array) -> Array:
     """By Otsu's two thresholds: 0 for the largest class, 1 below it and 2 above it."""
     from skimage.filters import threshold_multiotsu
