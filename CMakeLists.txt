@@ -4,6 +4,7 @@ project(pyias VERSION 0.1.0 LANGUAGES CXX)
 option(PYIAS_PYTHON "Build the Python extension" OFF)
 option(PYIAS_TESTS "Build the C++ tests" OFF)
 option(PYIAS_WERROR "Treat compiler warnings as errors" OFF)
+option(PYIAS_BASELINE_ONLY "Leave out the AVX2 and AVX-512 kernels" OFF)
 option(PYIAS_EMULATE_AVX512 "For tests: build the 8-lane kernels from AVX2 instructions" OFF)
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
@@ -34,7 +35,9 @@ pyias_configure(pyias_core)
 set_target_properties(pyias_core PROPERTIES EXPORT_NAME core)
 target_include_directories(pyias_core INTERFACE
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/csrc/include>)
-target_include_directories(pyias_core SYSTEM PRIVATE ${PYIAS_EIGEN_INCLUDE})
+# Only this file is compiled again when Eigen moves, as it does between pip's builds.
+set_source_files_properties(csrc/src/factor/minimum_degree.cpp PROPERTIES
+  COMPILE_OPTIONS "-isystem;${PYIAS_EIGEN_INCLUDE}")
 target_compile_definitions(pyias_core PRIVATE EIGEN_MPL2_ONLY)
 target_link_libraries(pyias_core PUBLIC Threads::Threads)
 

@@ -10,13 +10,14 @@ function(pyias_add_kernels isa lanes)
   target_compile_options(pyias_${isa} PRIVATE
     $<$<CXX_COMPILER_ID:Clang,AppleClang>:-Wno-bitwise-conditional-parentheses>)
   target_sources(pyias_core PRIVATE $<TARGET_OBJECTS:pyias_${isa}>)
+  set(pyias_isas ${pyias_isas} ${isa} PARENT_SCOPE)
 endfunction()
 
 pyias_add_kernels(baseline 2)
 
 include(CheckCXXSymbolExists)
 check_cxx_symbol_exists(__x86_64__ "" PYIAS_X86_64)
-if(PYIAS_X86_64)
+if(PYIAS_X86_64 AND NOT PYIAS_BASELINE_ONLY)
   target_compile_definitions(pyias_core PRIVATE PYIAS_X86_KERNELS)
   pyias_add_kernels(avx2 4 -mavx2 -mfma)
   if(PYIAS_EMULATE_AVX512)
