@@ -14,7 +14,7 @@ site_packages = $(shell $(python) -c "import sysconfig; print(sysconfig.get_path
 configure = $(cmake) -S . -G Ninja --log-level=WARNING -DPYIAS_TESTS=ON $(CMAKE_ARGS) \
   -DCMAKE_PREFIX_PATH="$(site_packages)/cmeel.prefix"
 
-.PHONY: all demo test lint bench sanitize tsan clean
+.PHONY: all demo test lint bench sanitize tsan aarch64 clean
 .NOTPARALLEL:
 
 all: $(VENV)/.group-build $(VENV)/.checkout
@@ -43,12 +43,17 @@ lint: $(VENV)/.group-lint $(VENV)/.extra-plot
 sanitize: checks := -fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS
 sanitize: options := -DPYIAS_EMULATE_AVX512=ON
 tsan: checks := -fsanitize=thread
-tsan: selection := --tests-regex baseline
+tsan: options := -DPYIAS_BASELINE_ONLY=ON
 sanitize tsan: $(VENV)/.group-build
 	$(configure) -B build/$@ $(options) -DCMAKE_CXX_COMPILER=clang++ -DCMAKE_BUILD_TYPE=None \
 	  -DCMAKE_CXX_FLAGS="-O1 -gline-tables-only $(checks)"
 	$(cmake) --build build/$@
-	$(ctest) --test-dir build/$@ --parallel 2 $(selection)
+	$(ctest) --test-dir build/$@ --parallel 2
+
+aarch64: $(VENV)/.group-build
+	$(configure) -B build/$@ --toolchain cmake/aarch64.cmake -DPYIAS_WERROR=ON
+	$(cmake) --build build/$@
+	$(ctest) --test-dir build/$@
 
 clean:
 	rm -rf build pyias/sdk pyias/_core.*.so
