@@ -33,19 +33,21 @@ Criterion::Criterion(Problem& problem, DataGrid grid, Vector variances)
   const double* weights = problem.weighted().weights_or_null();
   const Vector& b = problem.b();
   roots_.resize(m);
+  // Where whitening cancels a datum it may leave rounding, in units of the noise.
+  const double rounding = problem.setup.whitener ? 1e-12 : 0;
   size_t live = 0, zeros = 0;
   for (size_t i = 0; i < m; ++i) {
     if (!counted_[i]) continue;
     roots_[i] = weights ? std::sqrt(weights[i]) : 1;
     ++live;
-    zeros += b[i] == 0;
+    zeros += std::abs(b[i]) <= rounding;
     data_size_ += std::pow(roots_[i] * b[i], 2);
   }
   // Noise never gives an exact zero, so those say nothing of it. But where a sparse x leaves
   // nearly all of b at zero, they are the evidence that there is none.
   const bool noiseless = problem.setup.transform->selects() && 4 * zeros > 3 * live;
   const bool zeros_count = noiseless || !variances_.empty();
-  for (size_t i = 0; i < m && !zeros_count; ++i) counted_[i] &= b[i] != 0;
+  for (size_t i = 0; i < m && !zeros_count; ++i) counted_[i] &= std::abs(b[i]) > rounding;
   count_ = double(zeros_count ? live : live - zeros);
   data_size_ = std::sqrt(data_size_ / std::max(count_, 1.0));
 
