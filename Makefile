@@ -14,7 +14,7 @@ site_packages = $(shell $(python) -c "import sysconfig; print(sysconfig.get_path
 configure = $(cmake) -S . -G Ninja --log-level=WARNING -DPYIAS_TESTS=ON $(CMAKE_ARGS) \
   -DCMAKE_PREFIX_PATH="$(site_packages)/cmeel.prefix"
 
-.PHONY: all demo test lint bench sanitize tsan aarch64 clean
+.PHONY: all demo test lint bench docs guides sanitize tsan aarch64 clean
 .NOTPARALLEL:
 
 all: $(VENV)/.group-build $(VENV)/.checkout
@@ -32,6 +32,13 @@ test: all $(VENV)/.group-test
 
 bench: all $(VENV)/.extra-bench
 	$(python) -m bench $(ARGS)
+
+docs: all $(VENV)/.group-docs
+	rm -rf build/docs docs/api
+	$(python) -m sphinx --quiet --fail-on-warning docs build/docs
+
+guides: all $(VENV)/.group-docs
+	$(python) docs/write_guides.py
 
 lint: $(VENV)/.group-lint $(VENV)/.extra-plot
 	$(python) -m ruff check .

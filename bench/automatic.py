@@ -7,7 +7,7 @@ import numpy as np
 
 from . import cases, plots, proximal
 from .cases import Array, Case
-from .report import Report, Row, at_least
+from .report import Report, Row
 from .timing import interleaved, timed
 
 #: A peer's best is its best within this multiple of pyias's time, or within half a second.
@@ -16,8 +16,7 @@ NOTE = (
     "Each peer has its weight and steps tuned against the answer on this very problem, and is "
     "stopped at the first iteration that is as close as pyias or, if none is, within 1% of its own "
     f"best in {PATIENCE} times pyias's time (at least 0.5 s). Its tuning, ‖A‖ and the transposed "
-    "matrix are free; pyias's time includes everything. The target is judged by the fastest peer "
-    "that is as close, or by the fastest with the same prior if none is. Stopping a peer "
+    "matrix are free; pyias's time includes everything. Stopping a peer "
     "takes the answer too: the last score of its trace shows what it gives otherwise. "
 )
 
@@ -59,15 +58,6 @@ def compare(report: Report, case: Case) -> tuple[list[Row], plots.Curves]:
         for name, plan in plans.items()
     }
     times = interleaved({"pyias": case.solve} | works, 1 if report.quick else 5, warm_up=False)
-    judge = min(
-        (
-            name
-            for name, plan in plans.items()
-            if name != proximal.PIXEL_FISTA or not plan.falls_short
-        ),
-        key=lambda name: (plans[name].falls_short, times[name].median),
-        default=None,
-    )
 
     def row(solver: str, loss: float, iterations: int) -> Row:
         labels = {"problem": f"{case.name}, {case.metric}", "solver": solver}
@@ -82,7 +72,7 @@ def compare(report: Report, case: Case) -> tuple[list[Row], plots.Curves]:
             row(name, case.loss(works[name]()), plan.iterations)
             | {"score if not stopped": "diverges" if plan.losses[-1] > 1 else abs(plan.losses[-1])}
             | {"as close": "no" if plan.falls_short else "yes", "time ÷ pyias's": ratio}
-            | {"target": at_least(ratio, 5) if name == judge else "", "_settings": plan.settings}
+            | {"_settings": plan.settings}
         )
         # Past its best, a peer that falls short only clutters the plot.
         end = plan.losses.argmin() + 1 if plan.falls_short else None

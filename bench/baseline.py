@@ -6,7 +6,7 @@ from typing import Any
 import pyias
 
 from . import cases, numpy_ias
-from .report import Report, at_least
+from .report import Report
 from .timing import interleaved
 
 #: η and ϑ of the gamma and the inverse gamma model.
@@ -36,11 +36,7 @@ def early_stopping(case: cases.Case, model: Any, iterations: int, **options: Any
 
 def run(report: Report) -> None:
     rows = []
-    for case, target, repeats in (
-        (cases.steps(), 6, 25),
-        (cases.stars(), 6, 7),
-        (cases.shapes(), 12, 3),
-    ):
+    for case, repeats in (cases.steps(), 25), (cases.stars(), 7), (cases.shapes(), 3):
         for name, model in paper_models(case.name).items():
             ours = partial(early_stopping, case, model, 30)
             theirs = partial(numpy_ias.solve, case, model, 30)
@@ -51,7 +47,7 @@ def run(report: Report) -> None:
             rows.append(
                 {"problem": case.name, "model": name, "inner steps, pyias / NumPy": steps}
                 | {f"{solver} ms": each.milliseconds for solver, each in times.items()}
-                | {"speed-up": ratio, "target": at_least(ratio, target)}
+                | {"speed-up": ratio}
             )
     note = "Rounding lets the inner steps drift apart. Set-up and input checks are counted."
     report.table("30 iterations with early stopping", rows, note)

@@ -20,7 +20,7 @@ import scipy.sparse as sp
 from pyias import Increments
 
 from .numpy_ias import grid_increments, superlu
-from .report import Report, Row, Unavailable, at_least
+from .report import Report, Row, Unavailable
 from .timing import Spread, interleaved
 
 SOLVES = 6
@@ -140,8 +140,7 @@ def compare(report: Report, side: int, repeats: int) -> list[Row]:
         row |= {"factor ms": factor.milliseconds, "solve ms": solves.milliseconds / SOLVES}
         row["residual"] = f"{residual:.0e}"
         if not isinstance(solver, Pyias):
-            ratio = row["time ÷ pyias's"] = (factor + solves) / (times[0][0] + times[0][1])
-            row["target"] = at_least(ratio, 2) if isinstance(solver, Cholmod) else ""
+            row["time ÷ pyias's"] = (factor + solves) / (times[0][0] + times[0][1])
         rows.append(row)
     return rows
 

@@ -11,10 +11,10 @@ import pyias
 
 from . import cases, large, scores
 from .cases import Array, Case
-from .report import Report, Row, at_least, verdict
+from .report import Report, Row
 from .timing import Work, interleaved
 
-TARGET, LIMIT_GIB, VIEWS = 2, 1, 180
+VIEWS = 180
 PRODUCTS_NOTE = (
     "One thread, in double precision. SciPy has the same matrix, and its transpose, as CSR. ASTRA "
     "computes in single precision with its CPU projector `linear`, which has that matrix too; for "
@@ -92,7 +92,6 @@ def products(report: Report, name: str, A: pyias.Radon) -> Iterator[Row]:
             row: Row = {"scan": name, "product": product, "pyias ms": ours.milliseconds}
             for peer, seconds in times.items():
                 row[f"{peer} / pyias"] = seconds / ours
-                row[f"against {peer}"] = at_least(seconds / ours, TARGET)
             yield row
 
 
@@ -121,6 +120,5 @@ def run(report: Report) -> None:
     rows = []
     for side in (32, 100) if report.quick else (324, 1024):
         record = large.in_subprocess(scanned_shapes, side)
-        within = verdict(f"{LIMIT_GIB} GiB", record["peak GiB"] <= LIMIT_GIB)
-        rows.append({"slice": f"{side}²"} | record | {"target": within})
+        rows.append({"slice": f"{side}²"} | record)
     report.table("The memory of a CT solve", rows, MEMORY_NOTE)

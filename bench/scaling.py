@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from . import large, plots
-from .report import Report, Row, verdict
+from .report import Report, Row
 from .timing import Spread
 
 
@@ -23,9 +23,6 @@ def image_rows(
         row["ms an iteration"] = seconds * (1e3 / row["iterations"])
         if rows:
             row["÷ the grid before"] = row["ms an iteration"] / rows[-1]["ms an iteration"]
-        if side == 1024:
-            growth = verdict("7×", row["÷ the grid before"].median <= 7)
-            row["target"] = f"{growth}; {verdict('1.5 GiB', peak <= 1.5)}"
         rows.append(row)
     return rows
 
@@ -66,8 +63,6 @@ def others(report: Report) -> None:
     rows: list[Row] = []
     for job, title, sizes in plan:
         rows += [{"problem": title.format(size)} | large.in_subprocess(job, size) for size in sizes]
-        met = rows[-1]["stop"] == "converged" and rows[-1]["peak GiB"] <= 4
-        rows[-1]["target"] = verdict("converges in 4 GiB", met)
     report.table("A volume and a long signal", rows, "The default model, one run each.")
 
 

@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 import pyias
 
 from .cases import FIRST_SEED, Array
-from .report import Report, at_least
+from .report import Report
 from .timing import interleaved
 
 MODELS = [(0.5, 1e-3), (-0.5, -2.5), (2.0, 1e-2)]
@@ -47,6 +47,6 @@ def run(report: Report) -> None:
             {"r": r, "η": eta, "pyias ms": times["pyias"].milliseconds}
             | {"SciPy ms": times[method].milliseconds, "its fastest method": method}
             | {"largest relative difference": f"{abs(works[method]() / ours() - 1).max():.0e}"}
-            | {"speed-up": ratio, "target": at_least(ratio, 20)}
+            | {"speed-up": ratio}
         )
     report.table(f"θ for {y.size:,} values", rows, "The ODE's tolerance is 1e-10.")

@@ -11,7 +11,7 @@ import pyias
 from . import cases, laplacian, large, lasso
 from .baseline import early_stopping
 from .kernels import streaming
-from .report import Report, Row, Unavailable, at_least, verdict
+from .report import Report, Row, Unavailable
 from .timing import Spread, Work, interleaved
 
 #: A name, and what makes the work for a number of threads.
@@ -22,7 +22,7 @@ def _with_threads(solve: Callable[..., object]) -> Callable[[int], Work]:
     return lambda threads: partial(solve, threads=threads)
 
 
-def compare(name: str, work: Callable[[int], Work], repeats: int, target: float = 1.5) -> Row:
+def compare(name: str, work: Callable[[int], Work], repeats: int) -> Row:
     works = {"one thread ms": work(1), "two threads ms": work(2)}
     times = interleaved(works, 1, warm_up=False)
     # Long work gains nothing from a warm-up, and gets fewer repeats.
@@ -33,7 +33,7 @@ def compare(name: str, work: Callable[[int], Work], repeats: int, target: float 
         times = {key: Spread([*times[key].samples, *more[key].samples]) for key in times}
     ratio = times["one thread ms"] / times["two threads ms"]
     row = {"work": name} | {key: each.milliseconds for key, each in times.items()}
-    return row | {"speed-up": ratio, "target": at_least(ratio, target)}
+    return row | {"speed-up": ratio}
 
 
 def large_tasks(quick: bool) -> Iterator[Task]:
@@ -50,15 +50,14 @@ def dense_rows(m: int, n: int, repeats: int) -> list[Row]:
     """These stream A from memory, so the machine's bandwidth is measured beside them."""
     memory = compare("memory bandwidth (NumPy)", lambda k: streaming(m * n, k)[0], repeats)
     limit = 8 * m * n / memory["two threads ms"] / 1e6
-    memory["target"] = f"none; {limit:.3g} GB/s on two"
+    memory["remark"] = f"{limit:.3g} GB/s on two"
 
     case = cases.sensing(m=m, n=n, k=m // 10)
     solve = partial(early_stopping, case, pyias.Gamma(eta=1e-3, scale=1e-3), 5)
     early = compare(f"dense {m} × {n}, early stopping", _with_threads(solve), repeats)
     # Each step reads A at least once.
     share = solve().history.inner_steps.sum() * memory["two threads ms"] / early["two threads ms"]
-    met = early["speed-up"].median >= 1.5 or share >= 0.8
-    early["target"] = verdict("1.5×, or 80% of the bandwidth", met) + f" ({share:.0%})"
+    early["remark"] = f"{share:.0%} of that bandwidth"
 
     solve = partial(lasso.Lasso(case.operator(), case).by_pyias, "columns", 1e-4)
     return [memory, early, compare(f"dense {m} × {n}, Lasso", _with_threads(solve), repeats)]
@@ -74,7 +73,7 @@ def batch_row(count: int, repeats: int) -> Row:
         return solver.solve_many(frames) if threads > 1 else list(map(solver.solve, frames))
 
     name = f"solve_many against a loop, {count} frames of dense 300 × 3000"
-    return compare(name, _with_threads(work), repeats, target=1.7)
+    return compare(name, _with_threads(work), repeats)
 
 
 def run(report: Report) -> None:

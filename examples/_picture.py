@@ -17,14 +17,14 @@ def command_line(description: str | None) -> argparse.ArgumentParser:
 
 
 @contextmanager
-def panels(folder: Path, *titles: str, width: float = 4) -> Iterator[list[Axes]]:
-    """Yields axes for each title, then saves them under the name of the running script."""
+def panels(folder: Path, *titles: str, width: float = 4, part: str = "") -> Iterator[list[Axes]]:
+    """Yields axes for each title, then saves them under the name of the running script and `part`."""
     figure = Figure(figsize=(width * len(titles), 4), layout="constrained")
     yield [figure.add_subplot(1, len(titles), k, title=title) for k, title in enumerate(titles, 1)]
     for ax in figure.axes:
         if ax.images:
             ax.set(xticks=[], yticks=[])
     folder.mkdir(parents=True, exist_ok=True)
-    path = folder / f"{Path(sys.argv[0]).stem}.png"
+    path = folder / f"{Path(sys.argv[0]).stem}{part and '_'}{part}.png"
     figure.savefig(path, dpi=110)
     print(f"Saved {path}")

@@ -1,7 +1,6 @@
 """A frame with shot noise and read noise, from a camera of unknown gain."""
 
 import numpy as np
-import scipy.sparse as sp
 from _picture import command_line, panels
 
 import pyias
@@ -13,7 +12,8 @@ photons = 40 * pyias.problems.shapes(n=96).truth
 frame = random.normal(100 + 2 * random.poisson(photons), 3)
 
 sparsity = pyias.Increments(frame.shape, isotropic=True)
-result = pyias.solve(sp.eye(frame.size), frame, sparsity=sparsity, noise=pyias.PoissonGaussian())
+A = pyias.Identity(frame.shape)
+result = pyias.solve(A, frame, sparsity=sparsity, noise=pyias.PoissonGaussian())
 print(f"gain (true 2): {result.noise.gain:.2f}")
 print(f"read noise (true 3): {result.noise.read_std:.2f}")
 

@@ -1,7 +1,6 @@
 """Jumps in a series of which a tenth is wild."""
 
 import numpy as np
-import scipy.sparse as sp
 from _picture import command_line, panels
 
 import pyias
@@ -14,7 +13,7 @@ wild = random.random(truth.size) < 0.1
 b = random.normal(truth, np.where(wild, 4, 0.2))
 
 sparsity = pyias.Increments(b.size)
-result = pyias.solve(sp.eye(b.size), b, sparsity=sparsity, noise=pyias.Outliers())
+result = pyias.solve(pyias.Identity(b.size), b, sparsity=sparsity, noise=pyias.Outliers())
 print(f"outliers: {result.outliers.sum()} of {wild.sum()} wild samples")
 print(f"relative error: {np.linalg.norm(result.x - truth) / np.linalg.norm(truth):.3f}")
 print("changes at", np.flatnonzero(result.support) + 1)

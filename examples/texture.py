@@ -1,7 +1,6 @@
 """A noisy picture with texture, which `Patches` keeps and `Increments` flattens."""
 
 import numpy as np
-import scipy.sparse as sp
 from _picture import command_line, panels
 
 import pyias
@@ -15,9 +14,9 @@ grain = 0.3 + 0.12 * np.sin(0.9 * across + 0.4 * down + 2 * np.sin(down / 9))
 truth = np.where(radius < 28, 0.7 + 0.15 * np.cos(radius), grain)
 noisy = random.normal(truth, 0.08)
 
-results = {}
+A, results = pyias.Identity(noisy.shape), {}
 for prior in pyias.Increments, pyias.Patches:
-    result = pyias.solve(sp.eye(noisy.size), noisy, noise_std=0.08, sparsity=prior(noisy.shape))
+    result = pyias.solve(A, noisy, noise_std=0.08, sparsity=prior(noisy.shape))
     print(
         f"PSNR in dB with {prior.__name__}: {-10 * np.log10(np.mean((result.x - truth) ** 2)):.1f}"
     )

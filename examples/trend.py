@@ -12,7 +12,7 @@ n, noise_std = 400, 0.2
 t = np.arange(n)
 trend = np.interp(t, [0, 90, 200, 290, n], [0, 3, 1, 1.5, 5])
 noisy = np.random.default_rng(0).normal(trend, noise_std)
-alone = pyias.solve(sp.identity(n), noisy, sparsity=pyias.Increments(n, order=2))
+alone = pyias.solve(pyias.Identity(n), noisy, sparsity=pyias.Increments(n, order=2))
 
 # Analysis takes any matrix: here the same second differences, written out.
 curvature = sp.diags([1.0, -2.0, 1.0], [0, 1, 2], shape=(n - 2, n))

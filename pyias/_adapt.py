@@ -87,10 +87,33 @@ def adapt(A: Any, name: str = "A") -> Adapted:
 
 
 def adjoint_test(A: Any, rtol: float = 1e-6) -> float:
-    """Checks on seeded random vectors that `A.rmatvec` is the adjoint of `A.matvec`.
+    """Checks on seeded random vectors that ``A.rmatvec`` is the adjoint of ``A.matvec``.
 
-    Returns an estimate of the adjoint's relative error in the Frobenius norm, and raises
-    ValueError if that exceeds `rtol`. An operator that computes in float32 needs about 1e-4.
+    Parameters
+    ----------
+    A : operator
+        Anything that `solve` takes as A.
+    rtol : float, default 1e-6
+        The error to allow. An operator that computes in float32 needs about 1e-4.
+
+    Returns
+    -------
+    float
+        An estimate of the adjoint's relative error, in the Frobenius norm.
+
+    Raises
+    ------
+    ValueError
+        If that exceeds `rtol`.
+
+    Examples
+    --------
+    >>> from scipy.sparse.linalg import LinearOperator
+    >>> pyias.adjoint_test(LinearOperator((9, 9), np.cumsum, lambda y: y[::-1].cumsum()[::-1])) < 1e-12
+    True
+    >>> pyias.adjoint_test(LinearOperator((9, 9), np.cumsum, np.cumsum))
+    Traceback (most recent call last):
+    ValueError: A.rmatvec is not the adjoint of A.matvec: ...
     """
     if not isinstance(rtol, int | float | np.floating) or not rtol >= 0:
         raise ValueError(f"rtol must be a number that is at least 0, not {rtol!r}")

@@ -25,23 +25,32 @@ class Fourier(Structured):
 
     For each coil it is ``fftshift(fftn(ifftshift(coil * x), norm="ortho"))[mask]``. So the data
     of a centred k-space with the coils along axis 0 are ``kspace[:, mask]``. The output has shape
-    (coils, samples), or (samples,) without coils.
+    (coils, samples), or (samples,) without coils. x is complex unless the solver has ``real=True``.
 
     Lines that hold no sample are not transformed, and the solver gets AᴴA in one pass. The column
     norms are exact.
 
     Parameters
     ----------
-    mask
+    mask : array_like of bool
         True where the spectrum is sampled. It has the shape of x, with 1 to 3 axes, and frequency
         zero at index ``n // 2`` of each.
-    coils
-        The sensitivity maps, of shape ``(coils, *mask.shape)``. They are copied.
+    coils : array_like, optional
+        The sensitivity maps [1]_, of shape ``(coils, *mask.shape)``. They are copied.
+
+    Attributes
+    ----------
+    shape, dtype
+        Those of the matrix.
+    input_shape, output_shape : tuple of int
+        The shapes of x and of b.
+    H, T : operator
+        The conjugate transpose and the transpose.
 
     References
     ----------
-    K. P. Pruessmann, M. Weiger, M. B. Scheidegger and P. Boesiger, "SENSE: sensitivity encoding
-    for fast MRI", Magnetic Resonance in Medicine 42 (1999), 952-962.
+    .. [1] K. P. Pruessmann, M. Weiger, M. B. Scheidegger and P. Boesiger, "SENSE: sensitivity
+       encoding for fast MRI", Magnetic Resonance in Medicine 42 (1999), 952-962.
 
     Examples
     --------

@@ -15,9 +15,26 @@ from ._checks import Array, count, flag, number, numeric_array, real_array
 
 @dataclass(frozen=True)
 class ExpectedSupport:
-    """A `scale` by the paper's rule: `size` non-zero coefficients (or groups) carry the signal.
+    """A ``scale`` from the number of non-zero coefficients that you expect.
 
-    `snr` is the ratio of powers E‖b‖²/E‖e‖², above 1. By default it is measured on the data.
+    By the rule of [1]_, that many coefficients of mean variance carry the signal's power.
+
+    Parameters
+    ----------
+    size : float
+        The number of non-zero coefficients, or groups.
+    snr : float, optional
+        The ratio of powers E‖b‖²/E‖e‖², above 1. By default it is measured on the data.
+
+    References
+    ----------
+    .. [1] D. Calvetti, M. Pragliola and E. Somersalo, "Sparsity promoting hybrid solvers for
+       hierarchical Bayesian inverse problems", SIAM Journal on Scientific Computing 42(6), 2020.
+
+    Examples
+    --------
+    >>> pyias.Gamma(scale=pyias.ExpectedSupport(4))
+    Gamma(scale=ExpectedSupport(size=4, snr=None))
     """
 
     size: float
@@ -35,17 +52,36 @@ Scale = ArrayLike | ExpectedSupport | None
 
 
 class GeneralizedGamma:
-    """The hyperprior that adds ``-eta * log(θ/scale) + (θ/scale)**r`` to the objective.
+    """A hypermodel: the prior on the variance θ of each coefficient, which sets the penalty.
+
+    It adds ``-eta * log(θ/scale) + (θ/scale)**r`` to the objective [1]_. What is left out is chosen
+    from the data. The parameters are read-only attributes too.
 
     Parameters
     ----------
-    r
-        Not zero. The objective is convex for r ≥ 1, and greedier the lower r is.
-    eta, beta
-        At most one; ``eta = r * beta - (d + 2) / 2`` for a group of d coefficients. It must be at
-        least 0 for r > 0, and below ``-(d + 2) / 2`` for r < 0. With neither, it is chosen.
-    scale
-        A scalar, a value for each variance, an `ExpectedSupport`, or None for automatic.
+    r : float
+        Of either sign, and from 0.001 to 1000 in size. The objective is convex for r ≥ 1. A lower r
+        gives a sparser answer, but with local minima.
+    eta, beta : float, optional
+        The shape, by at most one of them: ``eta = r * beta - (d + 2) / 2`` for a group of d
+        coefficients. It must be at least 0 for r > 0, and below ``-(d + 2) / 2`` for r < 0.
+    scale : float, array_like or ExpectedSupport, optional
+        One for all variances, or one for each. A larger scale is a weaker penalty.
+
+    Raises
+    ------
+    ValueError
+        If a parameter is out of its range, or both `eta` and `beta` are given.
+
+    References
+    ----------
+    .. [1] D. Calvetti, M. Pragliola and E. Somersalo, "Sparsity promoting hybrid solvers for
+       hierarchical Bayesian inverse problems", SIAM Journal on Scientific Computing 42(6), 2020.
+
+    Examples
+    --------
+    >>> pyias.GeneralizedGamma(0.5, beta=4).eta
+    0.5
     """
 
     #: What the automatic choices add to a model, by the name of the core's field, unless neutral.
@@ -83,7 +119,28 @@ class GeneralizedGamma:
         return self._scale
 
     def theta(self, y: ArrayLike) -> Array:
-        """The variances that minimise the objective for the coefficients `y`, in y's shape."""
+        """The variances that minimise the objective for given coefficients.
+
+        Parameters
+        ----------
+        y : array_like
+            The coefficients. Complex ones count by their modulus.
+
+        Returns
+        -------
+        ndarray
+            In the shape of `y`.
+
+        Raises
+        ------
+        ValueError
+            If the model leaves its shape or its scale to be chosen.
+
+        Examples
+        --------
+        >>> pyias.Gamma(eta=1, scale=1).theta([0, 2])
+        array([1., 2.])
+        """
         values = numeric_array(y, "y")
         values = abs(values) if values.dtype.kind == "c" else values
         return _core.variances(self._native(), values).reshape(values.shape)
@@ -139,7 +196,35 @@ def _brief(value: float | Array | ExpectedSupport) -> str:
 
 
 class Gamma(GeneralizedGamma):
-    """The convex model, r = 1. As eta → 0 its penalty tends to ``√2 Σ |y| / √scale``."""
+    """The convex hypermodel, r = 1: much like a Lasso, or total variation.
+
+    It has one minimum, and shrinks large coefficients a little. As eta → 0 its penalty tends to
+    ``√2 Σ |y| / √scale`` [1]_. It is a `GeneralizedGamma`.
+
+    Parameters
+    ----------
+    eta, beta : float, optional
+        The shape, by at most one of them; ``eta = beta - 3/2`` is at least 0. A smaller one is
+        sparser. Chosen by default.
+    scale : float, array_like or ExpectedSupport, optional
+        A larger scale is a weaker penalty. Chosen by default.
+
+    Attributes
+    ----------
+    r : float
+        1.
+
+    References
+    ----------
+    .. [1] D. Calvetti, M. Pragliola and E. Somersalo, "Sparsity promoting hybrid solvers for
+       hierarchical Bayesian inverse problems", SIAM Journal on Scientific Computing 42(6), 2020.
+
+    Examples
+    --------
+    >>> A, b, noise_std, truth = pyias.problems.sensing(m=60, n=100, k=4)
+    >>> pyias.solve(A, b, model=pyias.Gamma()).model
+    Gamma(eta=..., scale=...)
+    """
 
     def __init__(
         self, *, eta: float | None = None, beta: float | None = None, scale: Scale = None
@@ -148,7 +233,34 @@ class Gamma(GeneralizedGamma):
 
 
 class InverseGamma(GeneralizedGamma):
-    """The greedy model, r = -1. Its penalty is ``-eta Σ log(1 + y² / (2 scale))``."""
+    """The hypermodel with r = -1, which is very sparse and hardly shrinks large coefficients.
+
+    Its penalty, ``-eta Σ log(1 + y² / (2 scale))``, is not convex, so it works best as the second
+    model of a hybrid [1]_. It is a `GeneralizedGamma`.
+
+    Parameters
+    ----------
+    eta, beta : float, optional
+        The shape, by at most one of them; ``eta = -beta - 3/2`` is below -3/2. A coefficient
+        survives above ``√(-8 eta)`` noise deviations. Chosen by default.
+    scale : float, array_like or ExpectedSupport, optional
+        The penalty is convex for coefficients below ``√(2 scale)``. Chosen by default.
+
+    Attributes
+    ----------
+    r : float
+        -1.
+
+    References
+    ----------
+    .. [1] D. Calvetti, M. Pragliola and E. Somersalo, "Sparsity promoting hybrid solvers for
+       hierarchical Bayesian inverse problems", SIAM Journal on Scientific Computing 42(6), 2020.
+
+    Examples
+    --------
+    >>> pyias.InverseGamma(beta=3).eta
+    -4.5
+    """
 
     def __init__(
         self, *, eta: float | None = None, beta: float | None = None, scale: Scale = None
@@ -157,9 +269,35 @@ class InverseGamma(GeneralizedGamma):
 
 
 class Lp(GeneralizedGamma):
-    """The model with eta = 0, whose penalty is a multiple of ``Σ |y / √scale|**p``, 0 < p < 2.
+    """The hypermodel whose penalty is a multiple of ``Σ |y / √scale|**p``.
 
-    ``Lp(1, scale=2 / w**2)`` is the Lasso with penalty ``w Σ |y|``.
+    It is the `GeneralizedGamma` with eta = 0. ``Lp(1, scale=2 / w**2)`` is the Lasso [1]_: it adds
+    ``w Σ |y|`` to half the squared misfit, in units of the noise.
+
+    Parameters
+    ----------
+    p : float
+        Between 0 and 2. The penalty is convex for p ≥ 1.
+    scale : float, array_like or ExpectedSupport, optional
+        A larger scale is a weaker penalty. Chosen by default.
+
+    Attributes
+    ----------
+    r, eta, beta : float
+        Those of the `GeneralizedGamma`.
+
+    References
+    ----------
+    .. [1] R. Tibshirani, "Regression shrinkage and selection via the lasso", Journal of the
+       Royal Statistical Society B 58 (1996), 267-288.
+
+    Examples
+    --------
+    With w = 1 and no blur, the Lasso moves each datum towards zero by 1:
+
+    >>> lasso = pyias.Lp(1, scale=2)
+    >>> pyias.solve(np.eye(3), [3, 0.5, -2], noise_std=1, model=lasso).x.round(3)
+    array([ 2.,  0., -1.])
     """
 
     def __init__(self, p: float, *, scale: Scale = None) -> None:
@@ -202,9 +340,30 @@ class _Hybrid:
 
 @dataclass(frozen=True, repr=False)
 class LocalHybrid(_Hybrid):
-    """Each coefficient moves from `first` to `second` once it is in second's convexity region.
+    """A convex model that gives way to a sparser one, coefficient by coefficient.
 
-    With `project`, those that have moved are clipped to that region.
+    Each moves once it is small enough for the second penalty to be convex there [1]_.
+
+    Parameters
+    ----------
+    first : hypermodel, default Gamma()
+        The convex model.
+    second : hypermodel, default InverseGamma()
+        The sparser one, with r < 1. Its scale is by default matched to the first's.
+    project : bool, default True
+        Whether coefficients that have moved are clipped, to stay that small.
+
+    References
+    ----------
+    .. [1] D. Calvetti, M. Pragliola and E. Somersalo, "Sparsity promoting hybrid solvers for
+       hierarchical Bayesian inverse problems", SIAM Journal on Scientific Computing 42(6), 2020.
+
+    Examples
+    --------
+    >>> A, b, noise_std, truth = pyias.problems.sensing(m=60, n=100, k=4)
+    >>> result = pyias.solve(A, b, noise_std=noise_std, model=pyias.LocalHybrid())
+    >>> print(result.support[truth != 0].all())
+    True
     """
 
     project: bool = True
@@ -220,9 +379,34 @@ def _ending_in(stages: list[_core.Stage], exchange: bool) -> list[_core.Stage]:
 
 @dataclass(frozen=True, repr=False)
 class GlobalHybrid(_Hybrid):
-    """`first` for `switch_at` iterations, or until it has ``"converged"``; then `second`.
+    """A convex model, and then a sparser one that starts from its answer.
 
-    With `exchange`, members of the final support are traded for others that have more evidence.
+    The first finds roughly where the signal is. The second removes the small coefficients, and the
+    shrinkage of the large ones [1]_.
+
+    Parameters
+    ----------
+    first : hypermodel, default Gamma()
+        The convex model.
+    second : hypermodel, default InverseGamma()
+        The sparser one. Its scale is by default matched to the first's.
+    switch_at : int or "converged", default 10
+        How many iterations the first model runs.
+    exchange : bool, default False
+        Whether it ends by trading members of the support for others that make the data more
+        probable.
+
+    References
+    ----------
+    .. [1] D. Calvetti, M. Pragliola and E. Somersalo, "Sparsity promoting hybrid solvers for
+       hierarchical Bayesian inverse problems", SIAM Journal on Scientific Computing 42(6), 2020.
+
+    Examples
+    --------
+    >>> A, b, noise_std, truth = pyias.problems.sensing(m=60, n=100, k=4)
+    >>> model = pyias.GlobalHybrid(switch_at="converged")
+    >>> print(pyias.solve(A, b, noise_std=noise_std, model=model).support.sum())
+    4
     """
 
     switch_at: int | Literal["converged"] = 10
@@ -239,9 +423,26 @@ class GlobalHybrid(_Hybrid):
 
 @dataclass(frozen=True, repr=False)
 class AnnealedHybrid(_Hybrid):
-    """`first` until it has converged; then `second`, with a wide scale that shrinks to its own.
+    """A convex model until it converges, and then a sparser one that is brought in slowly.
 
-    With `exchange`, a search over supports may replace the annealing, and ends the solve.
+    The second starts with a wide scale, which shrinks to its own. That avoids poor local minima
+    where there are nearly too many non-zeros for the data.
+
+    Parameters
+    ----------
+    first : hypermodel, default Gamma()
+        The convex model.
+    second : hypermodel, default InverseGamma()
+        The sparser one. Its scale is by default matched to the first's.
+    exchange : bool, default False
+        Whether a search over supports ends the solve. It may replace the annealing.
+
+    Examples
+    --------
+    >>> A, b, noise_std, truth = pyias.problems.sensing(m=100, n=300, k=22)
+    >>> result = pyias.solve(A, b, noise_std=noise_std, model=pyias.AnnealedHybrid())
+    >>> np.array_equal(result.support, truth != 0)
+    True
     """
 
     exchange: bool = False
@@ -254,8 +455,24 @@ class AnnealedHybrid(_Hybrid):
 class Variational:
     """The model of `Patches`: each variance is its coefficient's square plus its uncertainty.
 
-    It has no scale. It starts from a total-variation fit and takes a fixed number of `iterations`;
-    many more lose faint texture.
+    That is the idea of sparse Bayesian learning [1]_. It has no scale, and starts from a
+    total-variation fit.
+
+    Parameters
+    ----------
+    iterations : int, default 8
+        How many it takes. Many more lose faint texture.
+
+    References
+    ----------
+    .. [1] M. E. Tipping, "Sparse Bayesian learning and the relevance vector machine", Journal of
+       Machine Learning Research 1 (2001), 211-244.
+
+    Examples
+    --------
+    >>> b = np.random.default_rng(0).normal(np.sin(np.arange(200) / 5), 0.1)
+    >>> pyias.solve(pyias.Identity(200), b, noise_std=0.1, sparsity=pyias.Patches(200)).model
+    Variational(iterations=8)
     """
 
     iterations: int = 8

@@ -21,8 +21,20 @@ def _optional(value: float | None, name: str) -> float | None:
 class Outliers:
     """Gaussian noise, but some data are wild: up to about a third of them.
 
-    Those get a variance of their own, so large that they are left out. ``result.outliers`` marks
-    them, and ``result.noise_std`` is the level of the rest.
+    Those are found, starting from a robust fit [1]_, and left out. ``result.outliers`` marks them,
+    and ``result.noise_std`` is the level of the rest.
+
+    References
+    ----------
+    .. [1] P. J. Huber, "Robust estimation of a location parameter", Annals of Mathematical
+       Statistics 35 (1964), 73-101.
+
+    Examples
+    --------
+    >>> A, b, noise_std, truth = pyias.problems.sensing(m=60, n=100, k=4)
+    >>> b[[3, 40]] += 2
+    >>> np.flatnonzero(pyias.solve(A, b, noise=pyias.Outliers()).outliers)
+    array([ 3, 40])
     """
 
     def _native(self, shape: Shape) -> _core.Outliers:
@@ -37,8 +49,16 @@ class Poisson:
 
     Parameters
     ----------
-    background
-        A known rate: a scalar, or a value for each datum.
+    background : float or array_like, default 0
+        A known rate, for all data or for each.
+
+    Examples
+    --------
+    >>> A, truth = pyias.Convolution([0.25, 0.5, 0.25], 100), np.zeros(100)
+    >>> truth[30] = 200
+    >>> counts = np.random.default_rng(0).poisson(A @ truth + 1)
+    >>> np.flatnonzero(pyias.solve(A, counts, noise=pyias.Poisson(background=1)).support)
+    array([30])
     """
 
     background: ArrayLike = 0
@@ -53,9 +73,32 @@ class Poisson:
 class PoissonGaussian:
     """A camera's noise: the variance at a mean μ is ``gain * (μ - offset) + read_std**2``.
 
-    What is None is estimated from the one frame, and ``result.noise`` has it filled in. A frame
-    cannot tell the offset from the read noise, so with neither given the offset is its darkest
-    level. The offset is not subtracted from b.
+    What is left out of this model [1]_ is estimated from the one frame, and ``result.noise`` has it
+    filled in.
+
+    Parameters
+    ----------
+    gain : float, optional
+        What one photon adds to a datum.
+    read_std : float, optional
+        The standard deviation of a datum in the dark.
+    offset : float, optional
+        The mean of a datum in the dark. It is not subtracted from b. A frame cannot tell it from
+        the read noise, so with neither given it is the frame's darkest level.
+
+    References
+    ----------
+    .. [1] A. Foi, M. Trimeche, V. Katkovnik and K. Egiazarian, "Practical Poissonian-Gaussian
+       noise modeling and fitting for single-image raw-data", IEEE Transactions on Image Processing
+       17 (2008), 1737-1754.
+
+    Examples
+    --------
+    >>> random = np.random.default_rng(0)
+    >>> b = random.normal(100 + 2 * random.poisson(np.repeat([0, 50, 200], 500)), 3)
+    >>> A, jumps = pyias.Identity(1500), pyias.Increments(1500)
+    >>> round(pyias.solve(A, b, sparsity=jumps, noise=pyias.PoissonGaussian()).noise.gain)
+    2
     """
 
     gain: float | None = None
@@ -72,14 +115,23 @@ class PoissonGaussian:
 class Correlated:
     """Autoregressive noise along the last axis of b: ``e[i] = Σ c[k] e[i-1-k] + white``.
 
-    `noise_std`, stated or estimated, is the deviation of e itself.
+    ``noise_std``, stated or estimated, is the deviation of e itself.
 
     Parameters
     ----------
-    order
-        How many coefficients there are.
-    coefficients
-        Estimated with x by default; ``result.noise`` has them.
+    order : int, default 1
+        How many coefficients there are, up to 32.
+    coefficients : tuple of float, optional
+        The c[k]. By default they are estimated with x, and ``result.noise`` has them.
+
+    Examples
+    --------
+    >>> from scipy.signal import lfilter
+    >>> e = lfilter([0.1], [1, -0.8], np.random.default_rng(0).standard_normal(2000))
+    >>> b, jumps = np.repeat([0, 2], 1000) + e, pyias.Increments(2000)
+    >>> result = pyias.solve(pyias.Identity(2000), b, sparsity=jumps, noise=pyias.Correlated())
+    >>> round(result.noise.coefficients[0], 1)
+    0.8
     """
 
     order: int = 1
@@ -100,9 +152,17 @@ class Smooth:
 
     Parameters
     ----------
-    length
+    length : float, optional
         The distance between its knots, in data: about half the shortest wave that it can follow.
         Chosen by default, and returned in ``result.background_length``.
+
+    Examples
+    --------
+    >>> b = np.random.default_rng(0).normal(np.sin(np.arange(300) / 50), 0.05)
+    >>> b[120] += 1
+    >>> result = pyias.solve(pyias.Identity(300), b, noise_std=0.05, background=pyias.Smooth())
+    >>> print(result.x.argmax(), result.background.max().round(1))
+    120 1.0
     """
 
     length: float | None = None

@@ -38,11 +38,43 @@ class LinearOperator:
         self._product, self._adjoint = products
 
     def matvec(self, x: ArrayLike) -> Array:
-        """A x: flat for a flat x, and of `output_shape` for an x of `input_shape`."""
+        """The product A x, which ``A @ x`` gives too.
+
+        Parameters
+        ----------
+        x : array_like
+            Flat, of ``input_shape``, or a matrix with a flat x in each column.
+
+        Returns
+        -------
+        ndarray
+            Flat, of ``output_shape``, or a matrix, as `x` is.
+
+        Examples
+        --------
+        >>> pyias.Convolution([1, 1], 3, mode="valid").matvec([1, 2, 4])
+        array([3., 6.])
+        """
         return _apply(self._product, x, self.input_shape, self.output_shape)
 
     def rmatvec(self, y: ArrayLike) -> Array:
-        """Aᴴ y, the conjugate transpose's product."""
+        """The product Aᴴ y with the conjugate transpose, which ``A.H @ y`` gives too.
+
+        Parameters
+        ----------
+        y : array_like
+            Flat, of ``output_shape``, or a matrix with a flat y in each column.
+
+        Returns
+        -------
+        ndarray
+            Flat, of ``input_shape``, or a matrix, as `y` is.
+
+        Examples
+        --------
+        >>> pyias.Convolution([1, 1], 3, mode="valid").rmatvec([1, 2])
+        array([1., 3., 2.])
+        """
         return _apply(self._adjoint, y, self.output_shape, self.input_shape)
 
     def __matmul__(self, x: ArrayLike) -> Array:
@@ -113,7 +145,23 @@ class Structured(LinearOperator):
             super().__init__(input_shape, output_shape, np.dtype(float), products)
 
     def column_norms(self, weights: ArrayLike | None = None) -> Array:
-        """The exact norm of each column, √Σᵢ weights[i] |Aᵢⱼ|², in `input_shape`."""
+        """The exact norm of each column, ``√Σᵢ weights[i] |Aᵢⱼ|²``.
+
+        Parameters
+        ----------
+        weights : array_like, optional
+            One for each datum, none of them negative. By default all are 1.
+
+        Returns
+        -------
+        ndarray
+            Of ``input_shape``.
+
+        Examples
+        --------
+        >>> pyias.Convolution([3, 4], 2, mode="full").column_norms()
+        array([5., 5.])
+        """
         if weights is not None:
             weights = per_entry(real_array(weights, "weights"), self.output_shape, "weights")
             require_finite(weights, "weights")
@@ -132,8 +180,17 @@ class Identity(Structured):
 
     Parameters
     ----------
-    shape
+    shape : int or sequence of int
         The shape of x and of the data, with any number of axes.
+
+    Attributes
+    ----------
+    shape, dtype
+        Those of the matrix.
+    input_shape, output_shape : tuple of int
+        The shapes of x and of b.
+    H, T : operator
+        The conjugate transpose and the transpose.
 
     Examples
     --------
@@ -153,10 +210,29 @@ class Identity(Structured):
 
 
 class Separable(Structured):
-    """One matrix for each axis: `Separable(K0, K1) @ X` is `K0 @ X @ K1.T`.
+    """One matrix for each axis: ``Separable(K0, K1) @ X`` is ``K0 @ X @ K1.T``.
 
-    On flat arrays it is `kron(K0, K1, ...)`. The factors are copied. Only the band of a real
-    factor is used: entries below 1e-17 of its largest count as zero.
+    On flat arrays it is ``kron(K0, K1, ...)``.
+
+    Parameters
+    ----------
+    *factors : array_like
+        The matrices, real or complex. They are copied. Only the band of a real one is used: entries
+        below 1e-17 of its largest count as zero.
+
+    Attributes
+    ----------
+    shape, dtype
+        Those of the matrix.
+    input_shape, output_shape : tuple of int
+        The shapes of x and of b.
+    H, T : operator
+        The conjugate transpose and the transpose.
+
+    Examples
+    --------
+    >>> pyias.Separable([[1, 1]], np.eye(3)) @ np.array([[1, 2, 3], [10, 20, 30]])
+    array([[11., 22., 33.]])
     """
 
     def __init__(self, *factors: ArrayLike) -> None:
@@ -180,21 +256,30 @@ class Convolution(Structured):
 
     Parameters
     ----------
-    kernel
+    kernel : array_like
         Real or complex, with as many axes as `shape`. It is copied.
-    shape
+    shape : int or sequence of int
         The shape of x. For a colour image, give (rows, columns) and pass the channels to
         `Solver.solve_joint`.
-    mode
+    mode : str, default "same"
         ``"same"``, ``"valid"`` or ``"full"``, as in `scipy.signal.convolve`.
-    boundary
+    boundary : str, default "zero"
         What lies beyond the unknown a b c: ``"zero"``, ``"reflect"`` (b a | a b c) or
         ``"periodic"`` (b c | a b c).
-    stride
+    stride : int or sequence of int, default 1
         One integer, or one for each axis: keeps the outputs ``[::stride]``.
-    origin
+    origin : int or sequence of int, optional
         For mode ``"same"``, the kernel's index of lag zero: one integer, or one for each axis.
         0 is causal, and None is the centre, ``(taps - 1) // 2``.
+
+    Attributes
+    ----------
+    shape, dtype
+        Those of the matrix.
+    input_shape, output_shape : tuple of int
+        The shapes of x and of b.
+    H, T : operator
+        The conjugate transpose and the transpose.
 
     Examples
     --------

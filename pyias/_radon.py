@@ -19,28 +19,38 @@ class Radon(Structured):
     sums the columns. In a fan it starts from ``source * (cos t, sin t)`` and meets a flat detector
     at s. The output has shape (angles, offsets).
 
-    No matrix is stored. The adjoint and the column norms are exact.
+    The integrals are by linear interpolation [1]_, and no matrix is stored. The adjoint and the
+    column norms are exact.
 
     Parameters
     ----------
-    shape
+    shape : sequence of int
         (rows, columns); or (slices, rows, columns) for a stack of slices that are scanned alike,
-        whose output is (slices, angles, offsets).
-    angles
+        whose output is (slices, angles, offsets). Rows and columns number at most 65,536 each.
+    angles : array_like
         The angle of each view, in radians.
-    offsets
+    offsets : array_like, optional
         The position of each bin along the detector, in any order. Add a constant if the centre of
         rotation is off the detector's middle. By default, the rays pass the centre a pixel apart
-        and cover the whole image at every angle.
-    source
+        and cover the whole image at every angle; ``A.offsets`` has them.
+    source : float, optional
         For a fan beam, the distance from the source to the centre of rotation.
-    detector
+    detector : float, optional
         For a fan beam, the distance from the source to the detector.
+
+    Attributes
+    ----------
+    shape, dtype
+        Those of the matrix.
+    input_shape, output_shape : tuple of int
+        The shapes of x and of b.
+    H, T : operator
+        The conjugate transpose and the transpose.
 
     References
     ----------
-    P. M. Joseph, "An improved algorithm for reprojecting rays through pixel images", IEEE
-    Transactions on Medical Imaging 1 (1982), 192-196.
+    .. [1] P. M. Joseph, "An improved algorithm for reprojecting rays through pixel images", IEEE
+       Transactions on Medical Imaging 1 (1982), 192-196.
 
     Examples
     --------

@@ -9,16 +9,62 @@ from ._models import Model
 
 
 class ConvergenceWarning(UserWarning):
-    """A solve ended before it met its tolerance."""
+    """A solve ended before it met its tolerance, or Markov chains have not mixed.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> A, b, noise_std, truth = pyias.problems.sensing(m=60, n=100, k=4)
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", pyias.ConvergenceWarning)
+    ...     result = pyias.solve(A, b, inner=pyias.EarlyStopping(), max_iter=2)
+    >>> result.stop_reason
+    'max_iter'
+    """
 
 
 class FitWarning(UserWarning):
-    """The residuals contradict the noise level, the noise model or the operator."""
+    """The residuals contradict the noise level, the noise model, the sparsity or the operator.
+
+    The message names the likeliest cause, and a remedy.
+
+    Examples
+    --------
+    With a noise level that is far too large, and the warning made an error:
+
+    >>> import warnings
+    >>> A, b, noise_std, truth = pyias.problems.sensing(m=60, n=100, k=4)
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", pyias.FitWarning)
+    ...     pyias.solve(A, b, noise_std=10 * noise_std)
+    Traceback (most recent call last):
+    pyias.FitWarning: ...
+    """
 
 
 @dataclass(frozen=True)
 class Iteration:
-    """What a callback is given. `number` counts from 1; the rest are as in `Result`."""
+    """What a callback is given after each iteration.
+
+    Attributes
+    ----------
+    number : int
+        Counts from 1.
+    x, theta : ndarray
+        The current estimate and variances, shaped as in `Result`.
+    stage, inner_steps, n_convex : int
+        This iteration's entries of `History`.
+    objective, residual_norm, theta_change, optimality : float
+        Likewise.
+
+    Examples
+    --------
+    >>> A, b, noise_std, truth = pyias.problems.sensing(m=60, n=100, k=4)
+    >>> seen = []
+    >>> result = pyias.solve(A, b, callback=seen.append)
+    >>> seen[0].number, seen[0].x.shape
+    (1, (100,))
+    """
 
     number: int
     x: Array
@@ -34,19 +80,39 @@ class Iteration:
 
 @dataclass(frozen=True, eq=False)
 class History(Mapping[str, Array]):
-    """Arrays with an entry for each iteration, by attribute or by key."""
+    """Arrays with an entry for each iteration, by attribute or by key.
 
-    #: 0 for a hybrid's first model, 1 for its second.
+    Attributes
+    ----------
+    stage : ndarray
+        The index of the stage: 0 for a hybrid's first model, and 1 for its second.
+    objective : ndarray
+        What the stage minimises. Values from different stages cannot be compared.
+    residual_norm : ndarray
+        ‖b − Ax‖ in units of the noise.
+    inner_steps : ndarray
+        The steps that the update of x took.
+    theta_change : ndarray
+        ‖Δθ‖ / ‖θ‖, for the variances θ.
+    optimality : ndarray
+        The measure that is compared with ``tol``.
+    n_convex : ndarray
+        How many variances lie where the penalty of the model with the least r is convex.
+
+    Examples
+    --------
+    >>> A, b, noise_std, truth = pyias.problems.sensing(m=60, n=100, k=4)
+    >>> history = pyias.solve(A, b).history
+    >>> np.array_equal(history["objective"], history.objective)
+    True
+    """
+
     stage: Array
     objective: Array
-    #: ‖b − Ax‖ in units of the noise.
     residual_norm: Array
     inner_steps: Array
-    #: ‖Δθ‖ / ‖θ‖
     theta_change: Array
-    #: The measure that is compared with `tol`.
     optimality: Array
-    #: How many variances lie inside the convexity region of the greedier model.
     n_convex: Array
 
     def __getitem__(self, name: str) -> Array:
@@ -62,20 +128,63 @@ class History(Mapping[str, Array]):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """The MAP estimate and how it was reached."""
+    """The estimate that a solve gives, and how it was reached. Print it for a summary.
 
-    #: In the shape of the operator's input, or of the grid.
+    Attributes
+    ----------
+    x : ndarray
+        The most probable unknown, in the shape of the operator's input or of the grid.
+    coefficients : ndarray
+        The sparse vector: L x, a dictionary's weights, or the penalised entries of x.
+    support : ndarray of bool
+        Whether each coefficient is significant: as a rule, above its prior deviation √θ. The others
+        are small, but seldom exactly zero.
+    theta : ndarray
+        A variance for each coefficient, or for each group.
+    fitted, residual : ndarray
+        A x plus any background, and b less that, in b's shape. The residual is masked where data
+        were left out of b.
+    converged : bool
+        Whether the solve met ``tol``.
+    stop_reason : str
+        ``"converged"``, ``"max_iter"``, ``"callback"`` or ``"stalled"``.
+    n_iter : int
+        The number of iterations, without the trial fits.
+    history : History
+        A record of each.
+    model : hypermodel, hybrid or Variational
+        With every automatic choice filled in. Solving with it repeats the result, to within
+        ``tol``.
+    noise_std : float, ndarray or None
+        As given or estimated. None with ``noise_cov``, `Poisson` or `PoissonGaussian`.
+    prediction_error : float or None
+        The estimated root mean square error in predicting new data, which the automatic scale
+        minimises. None with a stated scale or strength, except on a path.
+    noise : noise model or None
+        The one that was given, with its estimates filled in.
+    outliers : ndarray of bool or None
+        With `Outliers`, the data that were found wild, in b's shape.
+    background : ndarray or None
+        With `Smooth` or `Poisson`, the background, in b's shape.
+    background_length : float or None
+        With `Smooth`, its length.
+
+    Examples
+    --------
+    >>> A, b, noise_std, truth = pyias.problems.sensing(m=60, n=100, k=4)
+    >>> result = pyias.solve(A, b)
+    >>> result.converged, int(result.support.sum()), round(result.noise_std, 2)
+    (True, 4, 0.02)
+    >>> np.allclose(result.residual, b - A @ result.x)
+    True
+    """
+
     x: Array
-    #: The sparse vector: L x, a dictionary's weights, or the penalised entries of x.
     coefficients: Array
-    #: A variance for each coefficient, or for each group.
     theta: Array
-    #: For each coefficient, whether it is significant: as a rule, above its prior deviation √θ.
     support: Array
     stop_reason: Literal["converged", "max_iter", "callback", "stalled"]
-
     noise_std: float | Array | None
-    #: With every automatic choice filled in. Solving with it repeats the result, to within `tol`.
     model: Model
     history: History
     _chi_squared: float
@@ -87,19 +196,11 @@ class Result:
     _convex_map: Array
     _convex_stride: int
     _warnings: list[UserWarning]
-    #: A x plus any background, and b less that, in b's shape. The residual is a masked array if
-    #: any data were left out.
     fitted: Array
     residual: Array
-    #: The estimated root mean square error in predicting new data, which the automatic scale
-    #: minimises. Only a path and a solve with that scale have it.
     prediction_error: float | None
-    #: The noise model with its estimates filled in, or None. Like the next two, its type depends on
-    #: the options.
     noise: Any
-    #: With `Outliers`, a mask in b's shape; else None.
     outliers: Any
-    #: With `Smooth` or `Poisson`, in b's shape; and with `Smooth`, its length. Else None.
     background: Any
     background_length: float | None
     #: For each datum, or for all, what brings the residual to units of the noise.

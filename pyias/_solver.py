@@ -35,52 +35,39 @@ _ARRAY_KEYWORDS = ("noise_std", "noise_cov", "unpenalized", "bounds", "x0", "the
 
 
 class Solver:
-    """Recovers x from b = A x + e, for one A and any number of b. Threads may share one.
+    """Recovers x from b = A x + e, for one A and any number of b.
 
-    It minimises ``½‖b − Ax‖² + Σ (y²/2θ − η log(θ/ϑ) + (θ/ϑ)ʳ)`` over x and the variances θ, where
-    the misfit is whitened and y holds the sparse coefficients of x.
+    Threads may share a solver. It pickles, for other processes that run the same version.
 
     Parameters
     ----------
-    A
-        An array, a sparse matrix, `Separable`, `Convolution`, a Dask array, or anything with
-        ``shape``, ``matvec`` and ``rmatvec``. A dense array or an operator is borrowed: leave it
-        unchanged while in use. Every other argument is copied.
-    noise_std, noise_cov
-        A scalar or a value for each datum; or a matrix. With neither, one level is estimated.
-    sparsity
-        What is sparse: x itself, or `Increments`, `Patches`, `Analysis`, `Dictionary` or `Groups`.
-    unpenalized
-        Indices of unknowns that carry no penalty. `sparsity` describes the others.
-    model
-        A hypermodel or a hybrid; automatic by default.
-    inner
-        `Exact` (the default) or `EarlyStopping`.
-    bounds
-        ``(low, high)``: scalars, arrays or None.
-    real
-        Whether x is real although A or b is complex.
-    max_iter, tol
-        The limit on iterations, and the relative optimality at which to stop; 0 never stops.
-    x0, theta0
+    A : array_like, sparse matrix or operator
+        As in `pyias.solve`. A dense array or an operator may be borrowed, so leave it unchanged
+        while the solver lives. Every other argument is copied.
+    noise_std, noise_cov, weights, noise, background : optional
+        What is known of the noise, as in `pyias.solve`.
+    sparsity, unpenalized, bounds, real : optional
+        What is known of x, likewise.
+    model, strength, inner, max_iter, tol : optional
+        The penalty and the iteration, likewise.
+    x0, theta0 : array_like, optional
         Where every solve starts, unless it is told otherwise.
-    callback
-        Called with an `Iteration` after each one. A true return value stops the solve.
-    progress
-        Whether to show a bar. By default, only for long work in a terminal or notebook.
-    threads
-        By default OMP_NUM_THREADS, or every core allowed. The result does not depend on it.
-    memory_limit
-        In bytes. A problem that needs more is refused with MemoryError.
-    strength
-        A factor on the automatic penalty: 2 gives a simpler answer, and 0.5 keeps more detail.
-    weights
-        Relative precisions: datum i has the deviation ``noise_std / √weights[i]``, where
-        `noise_std` is stated or estimated. A weight of zero leaves a datum out.
-    noise
-        `Outliers`, `Poisson`, `PoissonGaussian` or `Correlated`; white and Gaussian by default.
-    background
-        `Smooth`, for b = A x + background + e.
+    callback, progress, threads, memory_limit : optional
+        As in `pyias.solve`.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input. The message names the cause.
+    MemoryError
+        If the set-up would exceed `memory_limit`, or the memory that there is.
+
+    Examples
+    --------
+    >>> A, b, noise_std, truth = pyias.problems.sensing(m=60, n=100, k=4)
+    >>> solver = pyias.Solver(A, noise_std=noise_std)
+    >>> [int(solver.solve(data).support.sum()) for data in (b, -b)]
+    [4, 4]
     """
 
     def __init__(
@@ -132,19 +119,60 @@ class Solver:
     def solve(
         self, b: ArrayLike, x0: ArrayLike | None = None, theta0: ArrayLike | None = None
     ) -> Result:
-        """Solves for one `b`, which may be a masked array.
+        """Solves for one `b`. Ctrl-C ends it, and leaves the solver usable.
 
-        With a `Dictionary`, `x0` holds coefficients.
+        Parameters
+        ----------
+        b : array_like
+            The data: flat, or in the operator's output shape. Masked entries are left out.
+        x0, theta0 : array_like, optional
+            The x and the variances to start from, in place of the solver's. With a `Dictionary`,
+            `x0` holds coefficients.
+
+        Returns
+        -------
+        Result
+            The estimate, and what was chosen.
+
+        Warns
+        -----
+        FitWarning, ConvergenceWarning
+            As `pyias.solve` does.
+
+        Examples
+        --------
+        >>> A, b, noise_std, truth = pyias.problems.sensing(m=60, n=100, k=4)
+        >>> b[7] = np.nan
+        >>> pyias.Solver(A).solve(np.ma.masked_invalid(b)).converged
+        True
         """
         return _with_warnings(self._watched(b, x0, theta0, joint=False))[0]
 
     def path(self, b: ArrayLike, scales: Iterable[ArrayLike] | None = None) -> list[Result]:
-        """Solves for one `b` at a series of scales, each from the answer at the one before.
+        """Solves for one `b` at a series of scales, from a strong penalty to a weak one.
 
-        An item of `scales` is a `scale` of the solver's first hypermodel, which is ``Gamma()``
-        alone by default: a scalar, or a value for each variance. Without `scales`, 13 run from
-        eight times the automatic penalty to an eighth of it. Each result has its
-        `prediction_error`, which `pyias.plot.path` draws.
+        Parameters
+        ----------
+        b : array_like
+            The data.
+        scales : iterable, optional
+            Each item is a ``scale`` of the solver's first hypermodel, which is ``Gamma()`` alone by
+            default: a scalar, or a value for each variance. A convex fit starts from the one
+            before, so put the least scale, the strongest penalty, first. By default 13 run from
+            eight times the automatic penalty to an eighth of it.
+
+        Returns
+        -------
+        list of Result
+            One for each scale, with its ``prediction_error``, which `pyias.plot.path` draws.
+
+        Examples
+        --------
+        >>> A, b, noise_std, truth = pyias.problems.sensing(m=60, n=100, k=4)
+        >>> results = pyias.Solver(A).path(b)
+        >>> best = min(results, key=lambda result: result.prediction_error)
+        >>> len(results), bool(best.support[truth != 0].all())
+        (13, True)
         """
         if scales is not None and (isinstance(scales, str) or not np.iterable(scales)):
             raise TypeError(f"scales must be a sequence of scales, not {reprlib.repr(scales)}")
@@ -156,32 +184,111 @@ class Solver:
     def solve_joint(
         self, frames: ArrayLike, x0: ArrayLike | None = None, theta0: ArrayLike | None = None
     ) -> Result:
-        """Solves for the data along axis 0 together, with one θ and so one support for all.
+        """Solves for several frames together, with one set of variances and so one support.
 
-        The result's x, coefficients and support have the frames along axis 0.
+        Parameters
+        ----------
+        frames : array_like
+            A b for each index along axis 0, such as the colours of a picture.
+        x0, theta0 : array_like, optional
+            Where to start. `x0` has the frames along axis 0.
+
+        Returns
+        -------
+        Result
+            Its x, coefficients and support have the frames along axis 0.
+
+        Warns
+        -----
+        FitWarning, ConvergenceWarning
+            As `pyias.solve` does.
+
+        Examples
+        --------
+        >>> A, b, noise_std, truth = pyias.problems.sensing(m=60, n=100, k=4)
+        >>> frames = np.random.default_rng(1).normal(np.outer([1, -2, 3], A @ truth), noise_std)
+        >>> result = pyias.Solver(A).solve_joint(frames)
+        >>> result.x.shape, result.theta.shape
+        ((3, 100), (100,))
         """
         return _with_warnings(self._watched(frames, x0, theta0, joint=True))[0]
 
     def solve_many(
         self, frames: Iterable[ArrayLike], executor: Any = None, *, warm_start: bool = False
     ) -> list[Result | Exception]:
-        """Solves a problem for each item along axis 0, in parallel.
+        """Solves a separate problem for each frame, in parallel.
 
-        `executor` is a ``concurrent.futures`` executor or a Dask ``Client``; by default the
-        solver's threads do the work. With `warm_start`, frames start from the one before, in runs
-        of 16. A frame that fails has its exception in place of a result, and a warning names it.
+        Parameters
+        ----------
+        frames : iterable of array_like
+            A b for each item.
+        executor : concurrent.futures.Executor or dask.distributed.Client, optional
+            Where the work runs. By default, on the solver's threads.
+        warm_start : bool, default False
+            Whether each frame starts from the one before, in runs of 16.
+
+        Returns
+        -------
+        list of Result or Exception
+            In the order of the frames. One that fails has its exception in place of a result.
+
+        Warns
+        -----
+        RuntimeWarning
+            If a frame fails. It names the frame.
+
+        Examples
+        --------
+        >>> A, b, noise_std, truth = pyias.problems.sensing(m=60, n=100, k=4)
+        >>> [result.converged for result in pyias.Solver(A).solve_many([b, 2 * b])]
+        [True, True]
         """
         return solve_frames(self, frames, executor, flag(warm_start, "warm_start"))
 
     def posterior(
         self, b: ArrayLike, draws: int = 1000, chains: int = 4, seed: int = 0
     ) -> Posterior:
-        """Draws of x that allow for not knowing its support, or where its edges lie.
+        """Draws many x that the data allow, with the support or the edges left open.
 
-        A sparse x, groups and a signal's increments have a spike-and-slab prior, and the noise
-        level is sampled unless it is given. A picture has a heavy-tailed factor on each increment,
-        and its draws are approximate. The `chains` start from `solve`, run in parallel, and warn
-        if they have not mixed; the `model` serves only that start.
+        A sparse x, groups and a signal's increments have a spike-and-slab prior [1]_: each is
+        either zero or Gaussian. The noise level is then sampled unless it is given. A picture has a
+        heavy-tailed prior on each increment, and its draws [2]_ are approximate. The solver's model
+        serves only to start the chains. `Patches` has no sampler.
+
+        Parameters
+        ----------
+        b : array_like
+            The data.
+        draws : int, default 1000
+            How many each chain keeps.
+        chains : int, default 4
+            How many Markov chains run, in parallel.
+        seed : int, default 0
+            The same seed gives the same draws, on any number of threads.
+
+        Returns
+        -------
+        Posterior
+            The draws, with their mean, intervals and diagnostics.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the chains do not agree.
+
+        References
+        ----------
+        .. [1] T. J. Mitchell and J. J. Beauchamp, "Bayesian variable selection in linear
+           regression", Journal of the American Statistical Association 83 (1988), 1023-1032.
+        .. [2] G. Papandreou and A. L. Yuille, "Gaussian sampling by local perturbations",
+           Advances in Neural Information Processing Systems 23, 2010.
+
+        Examples
+        --------
+        >>> A, b, noise_std, truth = pyias.problems.sensing(m=60, n=100, k=4)
+        >>> posterior = pyias.Solver(A).posterior(b)
+        >>> np.array_equal(posterior.inclusion > 0.5, truth != 0)
+        True
         """
         if isinstance(b, Result):
             raise TypeError("posterior takes the data b, not a Result")
@@ -204,11 +311,33 @@ class Solver:
         return assemble_posterior(raw, self._inputs, layout, observed, counts)
 
     def posterior_std(self, result: Result, samples: int | None = None, seed: int = 0) -> Array:
-        """Standard deviations of x given the result's θ, with bounds left out.
+        """Standard deviations of x, given the result's variances and without its bounds.
 
         They take the support for known, so they are too small near a jump: see `posterior`.
-        They are exact for up to 3000 unknowns. For more, or if `samples` is given, they come from
-        that many (100) randomised solves, with a relative error of about 1/√(2 samples).
+
+        Parameters
+        ----------
+        result : Result
+            From this solver, which must have no ``noise`` or ``background``.
+        samples : int, optional
+            Estimates them from this many randomised solves, with a relative error of about 1/√(2
+            samples). By default they are exact for up to 3000 real unknowns, and come from 100
+            solves for more.
+        seed : int, default 0
+            For those solves.
+
+        Returns
+        -------
+        ndarray
+            In the shape of x.
+
+        Examples
+        --------
+        >>> A, b, noise_std, truth = pyias.problems.sensing(m=60, n=100, k=4)
+        >>> solver = pyias.Solver(A, noise_std=noise_std)
+        >>> result = solver.solve(b)
+        >>> print(solver.posterior_std(result)[result.support].mean().round(2))
+        0.02
         """
         layout = self._layout_of(result)
         if samples is None:
@@ -221,7 +350,36 @@ class Solver:
         return np.abs(layout.unpack(flat, self._inputs.x_shape))
 
     def sample(self, result: Result, samples: int = 1, seed: int = 0) -> Array:
-        """Draws of x given the result's θ, with bounds left out, along a new axis 0."""
+        """Draws of x, given the result's variances and without its bounds.
+
+        They come from solves with perturbed data [1]_, and take the support for known.
+
+        Parameters
+        ----------
+        result : Result
+            From this solver, which must have no ``noise`` or ``background``.
+        samples : int, default 1
+            How many to draw.
+        seed : int, default 0
+            The same seed gives the same draws.
+
+        Returns
+        -------
+        ndarray
+            Of shape ``(samples, *x.shape)``.
+
+        References
+        ----------
+        .. [1] G. Papandreou and A. L. Yuille, "Gaussian sampling by local perturbations",
+           Advances in Neural Information Processing Systems 23, 2010.
+
+        Examples
+        --------
+        >>> A, b, noise_std, truth = pyias.problems.sensing(m=60, n=100, k=4)
+        >>> solver = pyias.Solver(A)
+        >>> solver.sample(solver.solve(b), 20).shape
+        (20, 100)
+        """
         layout = self._layout_of(result)
         draws = self._posterior(result, True, count(samples, "samples"), seed).reshape(samples, -1)
         return np.stack([layout.unpack(draw, self._inputs.x_shape) for draw in draws])
@@ -390,7 +548,115 @@ def solve(
 ) -> Result:
     """Recovers a sparse x, or one with sparse increments, from b = A x + e.
 
-    The same as ``Solver(A, ...).solve(b)``; see `Solver` for the keywords.
+    Say what is sparse, and give bounds if there are any. The noise level, the weight of the penalty
+    and the model are chosen from the data unless you state them.
+
+    Parameters
+    ----------
+    A : array_like, sparse matrix or operator
+        Maps n unknowns to m data; real or complex. It may be `Identity`, `Convolution`,
+        `Separable`, `Radon`, `Fourier`, a Dask array, or anything with ``shape``, ``matvec`` and
+        ``rmatvec``.
+    b : array_like
+        The data: flat, or in the operator's output shape. Masked entries are left out.
+    noise_std : float or array_like, optional
+        The standard deviation of the noise, for all data or for each; for complex data, its root
+        mean square modulus. By default one level is estimated.
+    noise_cov : array_like of shape (m, m), optional
+        The noise's covariance, in place of `noise_std`. It may be singular.
+    sparsity : Increments, Patches, Analysis, Dictionary or Groups, optional
+        What is sparse. By default, x itself.
+    unpenalized : array_like, optional
+        Flat indices, or a mask, of unknowns that carry no penalty. `sparsity`, and the result's
+        coefficients, theta and support, then cover the others.
+    model : hypermodel, hybrid or Variational, optional
+        The penalty, such as `Gamma` or `GlobalHybrid`. By default a convex fit is made and then a
+        sparser one, which is kept unless the first predicts the data better.
+    inner : Exact or EarlyStopping, optional
+        How x is updated for given variances. `Exact` by default.
+    bounds : tuple, optional
+        ``(low, high)``, each a scalar, an array or None. Not with a `Dictionary` or a complex x.
+    real : bool, default False
+        Whether x is real although A or b is complex.
+    max_iter : int, default 500
+        The limit on iterations, for all stages together. The trial fits that make the automatic
+        choices do not count.
+    tol : float, default 1e-3
+        The relative optimality at which to stop. With 0, all of `max_iter` is run.
+    x0, theta0 : array_like, optional
+        The x and the variances to start from: by default the trial fits', or else 0 and the scale.
+        With `x0` alone, the variances follow from it. With a `Dictionary`, `x0` holds coefficients.
+    callback : callable, optional
+        Called with an `Iteration` after each one. A true return value stops the solve.
+    progress : bool, optional
+        Whether to show a bar. By default one appears after 2 s, in a terminal or notebook.
+    threads : int, optional
+        By default OMP_NUM_THREADS, or else every core within any CPU quota. The result is the same
+        to the bit for any number.
+    memory_limit : float, optional
+        In bytes, for each large piece of the work.
+    strength : float, default 1
+        A factor on the automatic penalty: 2 gives a simpler answer, and 0.5 keeps more detail. Not
+        with a stated scale.
+    weights : array_like, optional
+        Relative precisions: datum i has the deviation ``noise_std / √weights[i]``, where
+        `noise_std` is stated or estimated. Zero leaves a datum out. Not with `noise_cov`.
+    noise : Outliers, Poisson, PoissonGaussian or Correlated, optional
+        The kind of noise. By default it is independent and Gaussian.
+    background : Smooth, optional
+        For b = A x + background + e.
+
+    Returns
+    -------
+    Result
+        The estimate ``x``, its ``support``, and what was chosen. Print it for a summary.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input. The message names the cause.
+    MemoryError
+        If the work would exceed `memory_limit`, or the memory that there is.
+
+    Warns
+    -----
+    FitWarning
+        If the data contradict the noise, the sparsity or A.
+    ConvergenceWarning
+        If the solve reaches `max_iter`, or stalls.
+
+    See Also
+    --------
+    Solver : Sets up once for many b, and has paths, batches and intervals.
+
+    Notes
+    -----
+    With the noise scaled to unit variance, and y the sparse coefficients of x, it minimises
+    ``½‖b − Ax‖² + Σ (y²/2θ − η log(θ/ϑ) + (θ/ϑ)ʳ)`` over x and a variance θ for each coefficient
+    [1]_. The scale ϑ and the noise level come from generalised cross-validation [2]_.
+
+    References
+    ----------
+    .. [1] D. Calvetti, M. Pragliola and E. Somersalo, "Sparsity promoting hybrid solvers for
+       hierarchical Bayesian inverse problems", SIAM Journal on Scientific Computing 42(6), 2020.
+    .. [2] G. H. Golub, M. Heath and G. Wahba, "Generalized cross-validation as a method for
+       choosing a good ridge parameter", Technometrics 21 (1979), 215-223.
+
+    Examples
+    --------
+    Four spikes among 100 unknowns, from 60 data:
+
+    >>> A, b, noise_std, truth = pyias.problems.sensing(m=60, n=100, k=4)
+    >>> result = pyias.solve(A, b)
+    >>> np.array_equal(result.support, truth != 0)
+    True
+
+    Five jumps behind a blur:
+
+    >>> A, b, noise_std, truth = pyias.problems.steps()
+    >>> result = pyias.solve(A, b, noise_std=noise_std, sparsity=pyias.Increments(500))
+    >>> print(result.support.sum())
+    5
     """
     arguments = {name: value for name, value in locals().items() if name != "b"}
     return _with_warnings(_Borrowing(**arguments)._watched(b, None, None, joint=False))[0]

@@ -60,29 +60,49 @@ class _Sparsity:
 
 @dataclass(frozen=True, repr=False)
 class Increments(_Sparsity):
-    """The differences between neighbours on a grid are sparse.
+    """The differences between neighbours on a grid are sparse: x is flat between its edges.
 
-    The coefficients are the differences along axis 0, then those along axis 1, and so on.
+    The coefficients are the differences along axis 0, then those along axis 1, and so on. With a
+    convex model the penalty is close to total variation [1]_.
 
     Parameters
     ----------
-    shape
+    shape : int or sequence of int
         The shape of x, with any number of axes.
-    boundary
+    boundary : str, default "free"
         What lies beyond the grid: nothing (``"free"``, which leaves the mean unpenalised), zeros
         (``"zero"``), the opposite edge (``"periodic"``), or, in 1-D, zeros before the first value
         and nothing after the last (``"start"``).
-    order
+    order : int, default 1
         1 for piecewise constant x; 2, second differences along each axis, for piecewise linear x.
-    isotropic
-        Whether the differences at one grid point share a variance, so that edges in every
-        direction are treated alike.
-    neighbors
+    isotropic : bool, default False
+        Whether the differences at one grid point share a variance, so that edges in every direction
+        are treated alike.
+    neighbors : int, default 4
         4, 8 or 16 in a picture; in a volume the same numbers, or 6, 26 or 50, mean their like. With
-        more than 4, the differences are weighted so that an edge costs nearly the same at any
-        angle, and round shapes stay round. Use 16 for pictures of flat regions.
-    spacing
+        more than 4, the differences are weighted so that an edge costs nearly the same at any angle
+        [2]_, and round shapes stay round. Use 16 for pictures of flat regions.
+    spacing : float or sequence of float, optional
         The distance between the points along each axis. Only the ratios matter.
+
+    Raises
+    ------
+    ValueError
+        If more than 4 `neighbors` are combined with ``order=2`` or `isotropic`.
+
+    References
+    ----------
+    .. [1] L. I. Rudin, S. Osher and E. Fatemi, "Nonlinear total variation based noise removal
+       algorithms", Physica D 60 (1992), 259-268.
+    .. [2] Y. Boykov and V. Kolmogorov, "Computing geodesics and minimal surfaces via graph
+       cuts", International Conference on Computer Vision, 2003.
+
+    Examples
+    --------
+    >>> b = np.random.default_rng(0).normal(np.repeat([0, 2, 1], 30), 0.1)
+    >>> result = pyias.solve(pyias.Identity(90), b, sparsity=pyias.Increments(90))
+    >>> np.flatnonzero(result.support)
+    array([29, 59])
     """
 
     shape: int | Sequence[int]
@@ -107,18 +127,50 @@ class Increments(_Sparsity):
     def on_graph(edges: ArrayLike, n: int, fixed: ArrayLike = ()) -> Increments:
         """The differences ``x[j] - x[i]`` over the edges ``(i, j)`` of a graph are sparse.
 
-        The graph has `n` nodes, of which those in `fixed` are held at zero. The mean of each
-        connected component with no fixed node is unpenalised.
+        Parameters
+        ----------
+        edges : array_like of int, of shape (count, 2)
+            The two nodes of each edge. The coefficients are in this order.
+        n : int
+            The number of nodes.
+        fixed : array_like of int, optional
+            Nodes that are held at zero. The mean of each connected part with none is unpenalised.
+
+        Returns
+        -------
+        Increments
+            To pass as ``sparsity``.
+
+        Examples
+        --------
+        >>> pyias.Increments.on_graph([(0, 1), (1, 2), (2, 0)], 3)
+        Increments.on_graph(<3 edges>, n=3)
         """
         return _GraphIncrements(edges, n, fixed)
 
     @staticmethod
     def on_mesh(points: ArrayLike, cells: ArrayLike) -> Increments:
-        """The gradient is sparse, for x at the `points` of a mesh and linear on its `cells`.
+        """The gradient is sparse, for x at the points of a mesh and linear on its cells.
 
-        `points` has a row of 2 or 3 coordinates for each unknown. `cells` has a row of 3 indices
-        for each triangle, or of 4 for each tetrahedron. The coefficients are each cell's gradient
-        times its size, and share a variance; so an edge costs its length, however the cells lie.
+        The coefficients are each cell's gradient times its size, and share a variance. So an edge
+        costs its length, however the cells lie.
+
+        Parameters
+        ----------
+        points : array_like
+            A row of 2 or 3 coordinates for each unknown.
+        cells : array_like of int
+            A row of 3 indices for each triangle, or of 4 for each tetrahedron.
+
+        Returns
+        -------
+        Increments
+            To pass as ``sparsity``, and as ``mesh`` to the functions of ``pyias.plot``.
+
+        Examples
+        --------
+        >>> pyias.Increments.on_mesh([(0, 0), (1, 0), (0, 1), (1, 1)], [(0, 1, 2), (1, 3, 2)])
+        Increments.on_mesh(<4 points>, <2 cells>)
         """
         return _MeshIncrements(points, cells)
 
@@ -203,9 +255,21 @@ class _MeshIncrements(_Unstructured):
 class Patches(_Sparsity):
     """The cosine transform of every small patch is sparse: for textured and smooth images.
 
-    `shape` is that of x: 1 to 3 axes, and perhaps a last one of 2 or 3 colours. A patch is 4
-    points a side, or 3 in a volume, so there are 15 or 26 coefficients for each unknown. The
-    automatic model is `Variational`.
+    A patch is 4 points a side, or 3 in a volume, so there are 15 coefficients for each pixel and 26
+    for each voxel. The automatic model is `Variational`.
+
+    Parameters
+    ----------
+    shape : int or sequence of int
+        The shape of x: 1 to 3 axes, and perhaps a last one of 2 or 3 colours.
+
+    Examples
+    --------
+    >>> truth = np.sin(np.indices((32, 32)).sum(axis=0) / 3)
+    >>> b = np.random.default_rng(0).normal(truth, 0.2)
+    >>> x = pyias.solve(pyias.Identity(b.shape), b, noise_std=0.2, sparsity=pyias.Patches(b.shape)).x
+    >>> print(np.std(x - truth) < 0.1)
+    True
     """
 
     shape: int | Sequence[int]
@@ -224,9 +288,20 @@ class Patches(_Sparsity):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Analysis(_Sparsity):
-    """``L @ x`` is sparse, for a real matrix `L`, dense or sparse, which is copied.
+    """``L @ x`` is sparse, for a matrix of your own.
 
-    `L` may have any shape and rank. The part of x in its null space is unpenalised.
+    Parameters
+    ----------
+    L : array_like or sparse matrix
+        Real, of any rank, with a column for each unknown. It is copied. The part of x in its null
+        space is unpenalised.
+
+    Examples
+    --------
+    >>> b = np.random.default_rng(0).normal(np.repeat([0, 2], 30), 0.1)
+    >>> differences = pyias.Analysis(np.diff(np.eye(60), axis=0))
+    >>> np.flatnonzero(pyias.solve(pyias.Identity(60), b, sparsity=differences).support)
+    array([29])
     """
 
     L: Any
@@ -250,7 +325,24 @@ class Analysis(_Sparsity):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Dictionary(_Sparsity):
-    """``x = W @ y`` with y sparse. `W` is anything that can be an ``A``, and may be wide."""
+    """``x = W @ y`` with y sparse: x is made of a few columns of W.
+
+    ``result.coefficients`` is y. It cannot be combined with bounds.
+
+    Parameters
+    ----------
+    W : array_like, sparse matrix or operator
+        Anything that can be an A. It may have more columns than rows. A dense array or an operator
+        may be borrowed, so leave it unchanged while in use.
+
+    Examples
+    --------
+    >>> W = np.cos(np.outer(np.arange(64) + 0.5, np.arange(64)) * np.pi / 64)
+    >>> b = np.random.default_rng(0).normal(W[:, 3] - W[:, 10], 0.1)
+    >>> result = pyias.solve(pyias.Identity(64), b, noise_std=0.1, sparsity=pyias.Dictionary(W))
+    >>> np.flatnonzero(result.support)
+    array([ 3, 10])
+    """
 
     W: Any
 
@@ -292,12 +384,27 @@ def _number_labels(labels: Any) -> NDArray[np.int64]:
 class Groups(_Sparsity):
     """Coefficients with equal labels share one variance, and so vanish together.
 
+    With an automatic scale, a group of columns is measured by what it adds to the data [1]_.
+
     Parameters
     ----------
-    labels
-        One hashable value for each coefficient. They are kept as numbers from 0.
-    of
+    labels : array_like
+        One hashable value for each coefficient. ``result.theta`` is in their sorted order.
+    of : Increments, Analysis or Dictionary, optional
         Whose coefficients these are. By default they are the entries of x.
+
+    References
+    ----------
+    .. [1] N. Simon and R. Tibshirani, "Standardization and the group lasso penalty", Statistica
+       Sinica 22 (2012), 983-1001.
+
+    Examples
+    --------
+    >>> random = np.random.default_rng(0)
+    >>> A = random.normal(size=(40, 60))
+    >>> b = random.normal(A[:, 6:9] @ [1, -1, 2], 0.1)
+    >>> np.flatnonzero(pyias.solve(A, b, sparsity=pyias.Groups(np.arange(60) // 3)).support)
+    array([6, 7, 8])
     """
 
     labels: Any

@@ -58,10 +58,30 @@ def reconstruction(
     """Draws x: a signal as a line, an image as itself, a volume by its middle slice.
 
     Complex values are shown by their modulus; a joint solve, by a line for each frame or by its
-    middle image. A last axis of two or three points holds an image's colours. Given the
-    `Increments.on_mesh` of the solve as `mesh`, x is drawn on its triangles. `truth` is drawn
-    behind a signal, and sets the grey scale of an image. `style` goes to matplotlib's ``plot``,
-    ``imshow`` or ``tripcolor``.
+    middle image. A last axis of two or three points holds an image's colours.
+
+    Parameters
+    ----------
+    result : Result
+        From a solve.
+    truth : array_like, optional
+        In x's shape. It is drawn behind a signal, and sets the grey scale of an image.
+    mesh : Increments, optional
+        The `~pyias.Increments.on_mesh` of the solve, to draw on its triangles. It must be plane.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+    **style
+        Goes to matplotlib's ``plot``, ``imshow`` or ``tripcolor``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> A, b, noise_std, truth = pyias.problems.sensing(m=60, n=100, k=4)
+    >>> ax = pyias.plot.reconstruction(pyias.solve(A, b), truth, color="red")
     """
     x, known = _shown(_one(result).x, truth, result._frames)
     if mesh is None and (x.ndim == 1 or (x.ndim == 2 and result._frames is not None)):
@@ -79,12 +99,34 @@ def posterior(
     mesh: Increments | None = None,
     axes: Sequence[Axes] | None = None,
 ) -> tuple[Axes, Axes]:
-    """Draws what `Solver.posterior` returns, on two `axes`.
+    """Draws the mean of a `~pyias.Posterior`, and how uncertain it is.
 
-    A signal has its mean within the band of its intervals at this `level`, and then the
-    probability that each coefficient is not zero. A picture has its mean, and then the width of
-    its intervals. Complex draws are shown by their modulus. `truth` and `mesh` are as in
-    `reconstruction`.
+    A signal has its mean within the band of its intervals, and then the probability that each
+    coefficient is not zero. A picture has its mean, and then the width of its intervals. Complex
+    draws are shown by their modulus.
+
+    Parameters
+    ----------
+    drawn : Posterior
+        From `pyias.Solver.posterior`.
+    truth : array_like, optional
+        As in `reconstruction`.
+    level : float, default 0.95
+        The probability of the intervals.
+    mesh : Increments, optional
+        The `~pyias.Increments.on_mesh` of the solve, to draw on its triangles. It must be plane.
+    axes : pair of matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    tuple of matplotlib.axes.Axes
+        The two that were drawn on.
+
+    Examples
+    --------
+    >>> A, b, noise_std, truth = pyias.problems.sensing(m=60, n=100, k=4)
+    >>> band, inclusion = pyias.plot.posterior(pyias.Solver(A).posterior(b), truth)
     """
     if not isinstance(drawn, Posterior):
         raise TypeError(f"drawn must come from Solver.posterior, not be a {type(drawn).__name__}")
@@ -118,7 +160,35 @@ def profile(
     row: int | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draws a `row` (by default the middle one) of the image that `reconstruction` shows."""
+    """Draws one row of the image that `reconstruction` shows.
+
+    Parameters
+    ----------
+    result : Result
+        From a solve.
+    truth : array_like, optional
+        In x's shape. Its row is drawn behind.
+    row : int, optional
+        By default, the middle one.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+
+    Raises
+    ------
+    ValueError
+        If x is not an image, or has no such row.
+
+    Examples
+    --------
+    >>> K, b, noise_std, truth = pyias.problems.shapes(n=32)
+    >>> result = pyias.solve(pyias.Separable(K, K), b, sparsity=pyias.Increments((32, 32)))
+    >>> ax = pyias.plot.profile(result, truth, row=20)
+    """
     x, known = _shown(_one(result).x, truth, result._frames)
     if x.ndim < 2:
         raise ValueError(f"result.x has shape {result.x.shape}, but a profile needs an image")
@@ -138,6 +208,23 @@ def residuals(result: Result, *, ax: Axes | None = None) -> Axes:
 
     A good fit leaves no pattern, and 99.7% of the values between the dashed lines at ±3. Complex
     values are shown by their real part, a volume by its middle slice, and colours side by side.
+
+    Parameters
+    ----------
+    result : Result
+        From a solve.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> A, b, noise_std, truth = pyias.problems.sensing(m=60, n=100, k=4)
+    >>> ax = pyias.plot.residuals(pyias.solve(A, b))
     """
     values = np.ma.asarray(_one(result).residual * result._whitening)
     values = values.reshape(result._grid if result._frames is None else (-1, *result._grid))
@@ -158,9 +245,31 @@ def residuals(result: Result, *, ax: Axes | None = None) -> Axes:
 
 
 def path(results: Sequence[Result], *, ax: Axes | None = None) -> Axes:
-    """Draws the prediction error against the scale, for the results of `Solver.path`.
+    """Draws the prediction error against the scale, with a ring at the least.
 
-    A ring marks the least error. A scale with many values is shown by their median.
+    A scale with many values is shown by their median.
+
+    Parameters
+    ----------
+    results : sequence of Result
+        From `pyias.Solver.path`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+
+    Raises
+    ------
+    ValueError
+        If there are no results, or one has no prediction error.
+
+    Examples
+    --------
+    >>> A, b, noise_std, truth = pyias.problems.sensing(m=60, n=100, k=4)
+    >>> ax = pyias.plot.path(pyias.Solver(A).path(b))
     """
     if isinstance(results, Result) or not results:
         raise ValueError("results must be the list that Solver.path returns, and not empty")
@@ -176,10 +285,30 @@ def path(results: Sequence[Result], *, ax: Axes | None = None) -> Axes:
 
 
 def log_theta(result: Result, *, mesh: Increments | None = None, ax: Axes | None = None) -> Axes:
-    """Draws log₁₀ θ, as an image if the variances belong to pixels, their edges or patches.
+    """Draws log₁₀ of the variances θ, which are large at the spikes or edges that were found.
 
-    A pixel then shows the largest variance of its edges, or of the patch around it. Given `mesh`,
-    each triangle shows its own. Zeros show as the least positive value.
+    If they belong to pixels, their edges or patches, they are drawn as an image. A pixel then shows
+    the largest variance of its edges, or of the patch around it. Zeros show as the least positive
+    value.
+
+    Parameters
+    ----------
+    result : Result
+        From a solve.
+    mesh : Increments, optional
+        The `~pyias.Increments.on_mesh` of the solve, to draw on its triangles. It must be plane.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> A, b, noise_std, truth = pyias.problems.sensing(m=60, n=100, k=4)
+    >>> ax = pyias.plot.log_theta(pyias.solve(A, b))
     """
     theta = _theta_by_pixel(_one(result))
     positive = theta[theta > 0]
@@ -198,7 +327,25 @@ def log_theta(result: Result, *, mesh: Increments | None = None, ax: Axes | None
 
 
 def inner_steps(result: Result, *, ax: Axes | None = None) -> Axes:
-    """Draws the number of inner (CGLS) steps in each iteration, in a colour for each stage."""
+    """Draws how many steps each update of x took, in a colour for each stage.
+
+    Parameters
+    ----------
+    result : Result
+        From a solve.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> A, b, noise_std, truth = pyias.problems.sensing(m=60, n=100, k=4)
+    >>> ax = pyias.plot.inner_steps(pyias.solve(A, b))
+    """
     history, ax = result.history, _axes(ax)
     colours = [f"C{stage}" for stage in history.stage]
     ax.bar(np.arange(1, result.n_iter + 1), history.inner_steps, width=1, color=colours)
@@ -209,10 +356,32 @@ def inner_steps(result: Result, *, ax: Axes | None = None) -> Axes:
 
 
 def convexity_map(result: Result, *, ax: Axes | None = None) -> Axes:
-    """Draws, by iteration, the components inside (pale) and outside (dark) the convexity region.
+    """Draws, by iteration, the coefficients at which the penalty is convex (pale) and not (dark).
 
-    The region is that of the greedier model; a convex model has every component inside. Where
-    components outnumber the pixels of the axes, the shade gives the share that is outside.
+    The penalty is that of the model with the least r; a convex model is pale throughout. Where
+    coefficients outnumber the pixels of the axes, the shade gives the share that is dark.
+
+    Parameters
+    ----------
+    result : Result
+        From a solve.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+
+    Raises
+    ------
+    ValueError
+        If the model is `~pyias.Variational`.
+
+    Examples
+    --------
+    >>> A, b, noise_std, truth = pyias.problems.sensing(m=60, n=100, k=4)
+    >>> ax = pyias.plot.convexity_map(pyias.solve(A, b, model=pyias.LocalHybrid()))
     """
     if isinstance(_one(result).model, Variational):
         raise ValueError("the result's model is Variational, which has no convexity region to draw")
@@ -226,7 +395,7 @@ def convexity_map(result: Result, *, ax: Axes | None = None) -> Axes:
     edges = np.arange(columns + 1) * mapped // columns
     share = 1 - np.add.reduceat(inside, edges[:-1], axis=1, dtype=float) / np.diff(edges)
     ax.imshow(
-        share**0.4,  # so that a lone component outside stays visible
+        share**0.4,  # so that a single component outside stays visible
         cmap=LinearSegmentedColormap.from_list("convexity", ["#f1f6ee", "#16325c"]),
         vmin=0,
         vmax=1,

@@ -16,9 +16,24 @@ _Array = NDArray[np.float64]
 
 
 class Problem(NamedTuple):
-    """Noisy data and what made them.
+    """Noisy data and what made them, as a named tuple.
 
-    `matrix` is A. For an image it is the K of B = K X Kᵀ: use ``pyias.Separable(K, K)``.
+    Attributes
+    ----------
+    matrix : ndarray
+        A. For an image it is the K of B = K X Kᵀ: use ``pyias.Separable(K, K)``.
+    data : ndarray
+        The noisy b.
+    noise_std : float
+        The standard deviation of its noise.
+    truth : ndarray
+        The x to recover.
+
+    Examples
+    --------
+    >>> K, b, noise_std, truth = pyias.problems.shapes(n=32)
+    >>> pyias.Separable(K, K)
+    <Separable from (32, 32) to (16, 16)>
     """
 
     matrix: _Array
@@ -28,7 +43,28 @@ class Problem(NamedTuple):
 
 
 def steps(seed: int = 0) -> Problem:
-    """A signal of 500 samples with five jumps, seen at 91 points through an Airy kernel."""
+    """A signal of 500 samples with five jumps, seen at 91 points through an Airy kernel.
+
+    Parameters
+    ----------
+    seed : int, default 0
+        For the noise.
+
+    Returns
+    -------
+    Problem
+        In the set-up of the first example of [1]_.
+
+    References
+    ----------
+    .. [1] D. Calvetti, M. Pragliola and E. Somersalo, "Sparsity promoting hybrid solvers for
+       hierarchical Bayesian inverse problems", SIAM Journal on Scientific Computing 42(6), 2020.
+
+    Examples
+    --------
+    >>> pyias.problems.steps().matrix.shape
+    (91, 500)
+    """
     # The data come from a finer grid than the unknown's, to avoid an inverse crime.
     exact = _airy_quadrature(1253) @ _staircase(1253)
     sigma = 0.02 * exact.max()
@@ -37,7 +73,30 @@ def steps(seed: int = 0) -> Problem:
 
 
 def shapes(seed: int = 0, n: int = 136) -> Problem:
-    """A piecewise constant n × n image in [0, 1], blurred and seen at half its resolution."""
+    """A piecewise constant image in [0, 1], blurred and seen at half its resolution.
+
+    Parameters
+    ----------
+    seed : int, default 0
+        For the noise.
+    n : int, default 136
+        The side of the image.
+
+    Returns
+    -------
+    Problem
+        In the set-up of the second example of [1]_. A is ``Separable(matrix, matrix)``.
+
+    References
+    ----------
+    .. [1] D. Calvetti, M. Pragliola and E. Somersalo, "Sparsity promoting hybrid solvers for
+       hierarchical Bayesian inverse problems", SIAM Journal on Scientific Computing 42(6), 2020.
+
+    Examples
+    --------
+    >>> pyias.problems.shapes(n=64).data.shape
+    (32, 32)
+    """
     across = _midpoints(n)
     down = across[:, None]
     radius = np.hypot(across - 0.68, down - 0.66)
@@ -57,7 +116,29 @@ def shapes(seed: int = 0, n: int = 136) -> Problem:
 def stars(seed: int = 0, n: int = 128) -> Problem:
     """Point sources, 80 to each 128 × 128 pixels, blurred and seen at half the resolution.
 
-    The sources lie off the grid; `truth` puts each amplitude in the pixel that contains it.
+    The sources lie off the grid; the truth has each amplitude in the pixel that contains it.
+
+    Parameters
+    ----------
+    seed : int, default 0
+        For the sources and the noise.
+    n : int, default 128
+        The side of the image.
+
+    Returns
+    -------
+    Problem
+        In the set-up of the third example of [1]_. A is ``Separable(matrix, matrix)``.
+
+    References
+    ----------
+    .. [1] D. Calvetti, M. Pragliola and E. Somersalo, "Sparsity promoting hybrid solvers for
+       hierarchical Bayesian inverse problems", SIAM Journal on Scientific Computing 42(6), 2020.
+
+    Examples
+    --------
+    >>> print(np.count_nonzero(pyias.problems.stars(n=64).truth))
+    20
     """
     random = np.random.default_rng(seed)
     total = round(80 * (n / 128) ** 2)
@@ -74,7 +155,26 @@ def stars(seed: int = 0, n: int = 128) -> Problem:
 
 
 def sensing(seed: int = 0, m: int = 400, n: int = 2000, k: int = 60) -> Problem:
-    """k spikes of either sign among n unknowns, measured by m Gaussian projections."""
+    """Compressed sensing: spikes of either sign, measured by Gaussian projections.
+
+    Parameters
+    ----------
+    seed : int, default 0
+        For the matrix, the spikes and the noise.
+    m, n, k : int, default 400, 2000, 60
+        The numbers of data, unknowns and spikes.
+
+    Returns
+    -------
+    Problem
+        The spikes are from 1 to 2 in size, and the noise level is 0.02.
+
+    Examples
+    --------
+    >>> A, b, noise_std, truth = pyias.problems.sensing(m=60, n=100, k=4)
+    >>> print(A.shape, np.count_nonzero(truth))
+    (60, 100) 4
+    """
     random = np.random.default_rng(seed)
     projections = random.standard_normal((m, n)) / np.sqrt(m)
     spikes = random.choice([-1, 1], k) * random.uniform(1, 2, k)

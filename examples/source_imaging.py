@@ -1,6 +1,7 @@
-"""EEG source imaging: two dipoles of unknown orientation in a spherical head.
+"""Source imaging
 
-The three moments at a location form a group, so they vanish together.
+EEG measures the potential on the scalp. From 128 electrodes, pyias finds which of 400 places in
+the brain are active, when the direction of each current is unknown too.
 """
 
 import numpy as np
@@ -10,7 +11,10 @@ from numpy.typing import NDArray
 import pyias
 
 out = command_line(__doc__).parse_args().out
-random = np.random.default_rng(0)
+
+# %%
+# A is the *lead field*: a row for each electrode, and three columns for each place, for a unit
+# dipole along each axis. Yours will come from a model of the head. This one is a uniform sphere.
 HEAD_RADIUS, CONDUCTIVITY = 0.09, 0.33  # m, S/m
 
 
@@ -23,7 +27,6 @@ def cap(count: int, radius: float, lowest: float) -> NDArray[np.float64]:
 
 electrodes, locations = cap(128, HEAD_RADIUS, -0.3), cap(400, 0.07, 0.0)
 
-# The potential on an insulated homogeneous sphere, for a unit dipole along each axis.
 normal = electrodes[:, None] / HEAD_RADIUS
 offset = electrodes[:, None] - locations
 distance = np.linalg.norm(offset, axis=2, keepdims=True)
@@ -32,12 +35,18 @@ boundary_term = (normal + offset / distance) / (HEAD_RADIUS * (distance + along_
 lead_field = (2 * offset / distance**3 + boundary_term).reshape(len(electrodes), -1)
 lead_field /= 4 * np.pi * CONDUCTIVITY
 
+# %%
+# Two places are active. The data stay in volts, since pyias does not depend on units.
+random = np.random.default_rng(0)
 active = [90, 230]
 moments = np.zeros_like(locations)
 moments[active] = [[20e-9, 0, 10e-9], [-5e-9, 15e-9, 15e-9]]  # A m
 noise_std = 0.3e-6  # V
 potentials = lead_field @ moments.ravel() + random.normal(0, noise_std, len(electrodes))
 
+# %%
+# The three moments at a place get the same label, so they are kept or dropped together. pyias
+# allows for the size of each column, so deep sources need no weighting.
 dipoles = pyias.Groups(np.arange(len(locations)).repeat(3))
 result = pyias.solve(lead_field, potentials, noise_std=noise_std, sparsity=dipoles)
 
@@ -59,3 +68,12 @@ with panels(out, "scalp potential from above", "dipole strength; rings are the t
     for ax in axes:
         ax.set_aspect("equal")
         ax.set_axis_off()
+
+# %%
+# ## With your own data
+#
+# - Pass the covariance of a quiet stretch as `noise_cov`. It may be singular, as it is after an
+#   average reference.
+# - For several instants with the same sources, use
+#   [`Solver.solve_joint`](../python.md#many-problems).
+# - A source between two places is split over them. Sum the neighbours, or refine the grid.

@@ -1,0 +1,36 @@
+"""Settings of the site that `make docs` builds."""
+
+import re
+from pathlib import Path
+
+import pyias
+
+project, release = "pyias", pyias.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
+templates_path = exclude_patterns = ["_templates"]
+myst_heading_anchors = 3
+
+default_role = "py:obj"
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+napoleon_google_docstring = napoleon_use_rtype = napoleon_use_param = False
+napoleon_use_ivar = True
+toc_object_entries_show_parents = "hide"
+
+html_theme = "furo"
+html_title = f"pyias {release}"
+html_show_copyright = html_copy_source = False
+
+
+def add_navigation(app, name, source):
+    """Makes the sidebar from the tables of index.md, which so stays plain Markdown."""
+    if name != "index":
+        return
+    for section in Path(app.srcdir, "index.md").read_text("utf-8").split("\n## ")[1:]:
+        pages = "\n".join(re.findall(r"^\| \[.*?\]\((.*?)\)", section, re.M))
+        caption = section.partition("\n")[0]
+        source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n{pages}\n```\n"
+
+
+def setup(app):
+    app.connect("source-read", add_navigation)
