@@ -18,7 +18,7 @@ def command_line(description: str | None) -> argparse.ArgumentParser:
 
 @contextmanager
 def panels(folder: Path, *titles: str, width: float = 4, part: str = "") -> Iterator[list[Axes]]:
-    """Yields axes for each title, then saves them under the name of the running script and `part`."""
+    """Yields axes for each title, then saves them named after the running script and `part`."""
     figure = Figure(figsize=(width * len(titles), 4), layout="constrained")
     yield [figure.add_subplot(1, len(titles), k, title=title) for k, title in enumerate(titles, 1)]
     for ax in figure.axes:

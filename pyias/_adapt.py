@@ -109,7 +109,8 @@ def adjoint_test(A: Any, rtol: float = 1e-6) -> float:
     Examples
     --------
     >>> from scipy.sparse.linalg import LinearOperator
-    >>> pyias.adjoint_test(LinearOperator((9, 9), np.cumsum, lambda y: y[::-1].cumsum()[::-1])) < 1e-12
+    >>> A = LinearOperator((9, 9), np.cumsum, lambda y: y[::-1].cumsum()[::-1])
+    >>> pyias.adjoint_test(A) < 1e-12
     True
     >>> pyias.adjoint_test(LinearOperator((9, 9), np.cumsum, np.cumsum))
     Traceback (most recent call last):

@@ -267,7 +267,8 @@ class Patches(_Sparsity):
     --------
     >>> truth = np.sin(np.indices((32, 32)).sum(axis=0) / 3)
     >>> b = np.random.default_rng(0).normal(truth, 0.2)
-    >>> x = pyias.solve(pyias.Identity(b.shape), b, noise_std=0.2, sparsity=pyias.Patches(b.shape)).x
+    >>> A, patches = pyias.Identity(b.shape), pyias.Patches(b.shape)
+    >>> x = pyias.solve(A, b, noise_std=0.2, sparsity=patches).x
     >>> print(np.std(x - truth) < 0.1)
     True
     """

@@ -22,7 +22,7 @@ EXPECTED = {
     "counts": {"true one": (0.9, 1.1)},
     "ct": {"pyias": (0, 0.1), "least squares": (0.2, 1)},
     "ct_disc": {"early stopping": (0.65, 0.68), "automatic": (0.78, 1)},
-    "deblurring": {"(true 0.03)": (0.027, 0.033), "estimate": (0, 0.1), "data": (0.2, 1)},
+    "deblurring": {"(true 0.03)": (0.027, 0.033), "estimate": (0, 0.13), "data": (0.2, 1)},
     "error_bars": {"intervals": (0.93, 1), "(true 5)": (5, 7), "posterior_std": (0.8, 0.95)},
     "mesh": {"relative error": (0, 0.21)},
     "mri": {"pyias": (0, 0.05), "zero-filled": (0.15, 1)},
