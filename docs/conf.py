@@ -12,13 +12,13 @@ myst_heading_anchors = 3
 
 default_role = "py:obj"
 autodoc_typehints = "none"
-autodoc_member_order = "bysource"
 napoleon_google_docstring = napoleon_use_rtype = napoleon_use_param = False
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_title = f"pyias {release}"
+html_static_path, html_css_files = ["_static"], ["tables.css"]
 html_show_copyright = html_copy_source = False
 
 
@@ -27,7 +27,8 @@ def add_navigation(app, name, source):
     if name != "index":
         return
     for section in Path(app.srcdir, "index.md").read_text("utf-8").split("\n## ")[1:]:
-        pages = "\n".join(re.findall(r"^\| \[.*?\]\((.*?)\)", section, re.M))
+        links = re.findall(r"^\| \[(.*?)\]\((.*?)\)", section, re.M)
+        pages = "\n".join(f"{title} <{page}>" for title, page in links)
         caption = section.partition("\n")[0]
         source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n{pages}\n```\n"
 

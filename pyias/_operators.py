@@ -185,7 +185,7 @@ class Identity(Structured):
 
     Attributes
     ----------
-    shape, dtype
+    shape, dtype : tuple of int, numpy.dtype
         Those of the matrix.
     input_shape, output_shape : tuple of int
         The shapes of x and of b.
@@ -222,7 +222,7 @@ class Separable(Structured):
 
     Attributes
     ----------
-    shape, dtype
+    shape, dtype : tuple of int, numpy.dtype
         Those of the matrix.
     input_shape, output_shape : tuple of int
         The shapes of x and of b.
@@ -274,7 +274,7 @@ class Convolution(Structured):
 
     Attributes
     ----------
-    shape, dtype
+    shape, dtype : tuple of int, numpy.dtype
         Those of the matrix.
     input_shape, output_shape : tuple of int
         The shapes of x and of b.

@@ -40,7 +40,7 @@ class Radon(Structured):
 
     Attributes
     ----------
-    shape, dtype
+    shape, dtype : tuple of int, numpy.dtype
         Those of the matrix.
     input_shape, output_shape : tuple of int
         The shapes of x and of b.

@@ -352,7 +352,7 @@ class Solver:
     def sample(self, result: Result, samples: int = 1, seed: int = 0) -> Array:
         """Draws of x, given the result's variances and without its bounds.
 
-        They come from solves with perturbed data [1]_, and take the support for known.
+        They come from solves with perturbed data [3]_, and take the support for known.
 
         Parameters
         ----------
@@ -370,7 +370,7 @@ class Solver:
 
         References
         ----------
-        .. [1] G. Papandreou and A. L. Yuille, "Gaussian sampling by local perturbations",
+        .. [3] G. Papandreou and A. L. Yuille, "Gaussian sampling by local perturbations",
            Advances in Neural Information Processing Systems 23, 2010.
 
         Examples
