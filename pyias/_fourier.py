@@ -132,12 +132,11 @@ class _CoilSpectra:
 
     def normal(self, x: Array, weights: Array | None, rough: bool) -> tuple[Array, Array]:
         """A x and Aᴴ W A x; or if `rough`, perhaps only the second, in single precision."""
-        uneven = None if weights is None or (weights == weights[0]).all() else weights
-        if rough and uneven is None:
-            return np.empty(0), self._rough_normal(x, 1 if weights is None else weights[0])
+        if rough and weights is None:
+            return np.empty(0), self._rough_normal(x)
         y = np.empty((self._count, self._places.size), complex)
         # If whole lines are sampled and weighed alike, the transforms along them cancel.
-        cancels = uneven is None and self._places.size == self._sampled.size
+        cancels = weights is None and self._places.size == self._sampled.size
 
         def there_and_back(batch: slice) -> Array:
             lines = self._lines(x, batch)
@@ -145,16 +144,16 @@ class _CoilSpectra:
             self._sample(spectra, y[batch])
             if cancels:
                 return self._image(lines, batch)
-            if uneven is None:
+            if weights is None:
                 spectra *= self._sampled
             else:
-                spectra = self._spread(uneven.reshape(y.shape)[batch] * y[batch])
+                spectra = self._spread(weights.reshape(y.shape)[batch] * y[batch])
             return self._image(self._transform(spectra, self._whole, adjoint=True), batch)
 
         z = reduce(iadd, self._for_batches(there_and_back))
-        if uneven is None:
+        if weights is None:
             round_trip = math.prod(self._grid[axis - 1] for axis in self._whole) if cancels else 1
-            z *= (1 if weights is None else weights[0]) * round_trip / z.size
+            z *= round_trip / z.size
         return y.reshape(-1), z.reshape(-1)
 
     def column_norms(self, weights: Array | None) -> Array:
@@ -172,7 +171,7 @@ class _CoilSpectra:
         size = math.prod(self._grid)
         return 6e4 * len(self._batches) + 1.5 * self._count * size * math.log2(size + 1)
 
-    def _rough_normal(self, x: Array, weight: float) -> Array:
+    def _rough_normal(self, x: Array) -> Array:
         """Both x and the coils are scaled to one, for the range of single precision."""
         coils, conjugates, coil_size = self._narrow_coils
         size = max(x.real.max(), -x.real.min(), x.imag.max(), -x.imag.min()) or 1.0
@@ -186,7 +185,7 @@ class _CoilSpectra:
             return np.asarray(images.sum(axis=0))
 
         z = reduce(iadd, self._for_batches(there_and_back)).astype(complex).reshape(-1)
-        z *= weight * size * coil_size**2 / self._passed.size
+        z *= size * coil_size**2 / self._passed.size
         return z
 
     @cached_property

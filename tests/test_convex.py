@@ -139,7 +139,7 @@ def test_first_order_steps_on_groups_of_any_pattern():
     L = sp.csr_array(grid_differences(truth.shape, "free"))
     runs = [np.arange(1500) // 3, 500 + np.arange(1800) % 600]
     groups = np.concatenate([*runs, rng.integers(1100, 2000, L.shape[0] - 3300)])
-    options = {"noise_std": 0.1, "sparsity": pyias.Analysis(L), "groups": groups}
+    options = {"noise_std": 0.1, "sparsity": pyias.Groups(groups, of=pyias.Analysis(L))}
     A, b = sp.eye(truth.size), rng.normal(truth, 0.1).ravel()
     quick = pyias.solve(A, b, model=pyias.Gamma(), **options)
     fine = pyias.solve(A, b, model=quick.model, tol=1e-7, **options)

@@ -8,12 +8,31 @@ namespace pyias::detail {
 
 using std::size_t;
 
-PenaltyDual::PenaltyDual(const Groups& groups) : groups_(groups) {
-  if (groups.trivial()) return;
+namespace {
+
+/// Calls body(begin, end, room) on pieces that cover [0, n), on the threads.
+template <class Body>
+void for_pieces(size_t n, const Body& body) {
+  const auto visit = [&](size_t begin, size_t end) {
+    alignas(64) double room[Piecewise::kPiece];
+    for (; begin < end; begin += Piecewise::kPiece) {
+      body(begin, std::min(begin + Piecewise::kPiece, end), room);
+    }
+  };
+  for_ranges(n, visit, kArithmeticGrain);
+}
+
+}  // namespace
+
+PenaltyDual::PenaltyDual(const Setup& setup)
+    : transform_(*setup.transform),
+      pieces_(dynamic_cast<const Piecewise*>(&transform_)),
+      groups_(setup.groups) {
+  if (groups_.trivial()) return;
   size_t open = 0;  // the strips that hold the last group begin here
-  for (size_t g = 0; g < groups.count(); ++g) {
+  for (size_t g = 0; g < groups_.count(); ++g) {
     if (g % kBlock == 0) starts_.push_back(open = strips_.size());
-    groups.visit(g, [&](size_t, auto members) {
+    groups_.visit(g, [&](size_t, auto members) {
       bool follows = strips_.size() - open == members.size();
       for (size_t k = 0; k < members.size() && follows; ++k) {
         const Strip& strip = strips_[open + k];
@@ -34,10 +53,21 @@ PenaltyDual::PenaltyDual(const Groups& groups) : groups_(groups) {
   starts_.push_back(strips_.size());
 }
 
-void PenaltyDual::step(const DualStep& dual, const Vector& y, Vector& p) const {
+void PenaltyDual::pull_on(const PrimalStep& primal, const Vector& p, Vector& pull) const {
+  if (!pieces_) transform_.apply_transpose(p.data(), pull.data());
+  for_pieces(pull.size(), [&](size_t begin, size_t end, double* room) {
+    if (pieces_) pieces_->apply_transpose_piece(begin, end, p.data(), room);
+    iteration_kernels().primal_step(begin, end, primal, pieces_ ? room : &pull[begin]);
+  });
+}
+
+void PenaltyDual::step(const DualStep& dual, const Vector& x, Vector& y, Vector& p) const {
+  if (!pieces_ || !groups_.trivial()) transform_.apply(x.data(), y.data());
   if (groups_.trivial()) {
-    return threaded<kArithmeticGrain>(iteration_kernels().dual_step, p.size(), dual, y.data(),
-                                      p.data());
+    return for_pieces(p.size(), [&](size_t begin, size_t end, double* room) {
+      if (pieces_) pieces_->apply_piece(begin, end, x.data(), room);
+      iteration_kernels().dual_step(begin, end, dual, pieces_ ? room : &y[begin], p.data());
+    });
   }
   const auto step_blocks = [&](size_t block, size_t end) {
     for (; block < end; ++block) step_block(block, dual, y.data(), p.data());

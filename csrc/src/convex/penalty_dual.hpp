@@ -4,15 +4,19 @@
 #include <vector>
 
 #include "kernels/iteration.hpp"
-#include "problem/groups.hpp"
+#include "problem/setup.hpp"
+#include "sparsity/piecewise.hpp"
 
 namespace pyias::detail {
 
-/// The step of the penalty's dual variable p in the primal-dual method.
+/// What involves the penalty's dual variable p in a step of the primal-dual method.
 class PenaltyDual {
  public:
-  explicit PenaltyDual(const Groups& groups);
-  void step(const DualStep& dual, const Vector& y, Vector& p) const;
+  explicit PenaltyDual(const Setup& setup);
+  /// Moves p along L x. `y` is scratch.
+  void step(const DualStep& dual, const Vector& x, Vector& y, Vector& p) const;
+  /// The primal step, with the pull Lᵀp. `pull` is scratch.
+  void pull_on(const PrimalStep& primal, const Vector& p, Vector& pull) const;
 
  private:
   /// One member of each of `count` groups in a row, from `group` on: evenly spaced coefficients.
@@ -24,6 +28,8 @@ class PenaltyDual {
 
   void step_block(std::size_t block, DualStep dual, const double* y, double* p) const;
 
+  const Transform& transform_;
+  const Piecewise* pieces_;
   const Groups& groups_;
   std::vector<Strip> strips_;
   /// For each block, its first strip.

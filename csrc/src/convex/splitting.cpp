@@ -35,7 +35,7 @@ class Splitting final : public Route {
         transform_norm_(std::sqrt(setup_.transform_norm())),
         now_{start.x, start.x, Vector(setup_.coefficients), Vector(setup_.n)},
         data_(data_dual(problem)),
-        penalty_(setup_.groups),
+        penalty_(setup_),
         pull_(setup_.n) {
     const double misfit = law.convex() ? fit_roughly(start) : problem.misfit(start.ax);
     now_.ahead = now_.x;
@@ -225,14 +225,11 @@ class Splitting final : public Route {
   }
 
   void step(Iterate& at, double relax, Vector& y) {
-    PrimalStep primal{
-        tau_,        relax,       pull_.data(),   setup_.box.low.view(), setup_.box.high.view(),
-        at.u.data(), at.x.data(), at.ahead.data()};
+    PrimalStep primal{tau_,        relax,       setup_.box.low.view(), setup_.box.high.view(),
+                      at.u.data(), at.x.data(), at.ahead.data()};
     data_->step(at, &at == &twin_, sigma_, primal);
-    setup_.transform->apply(at.ahead.data(), y.data());
-    penalty_.step({dual_step_, relax, at.slope.view(), theta0_.view(), unit_}, y, at.p);
-    setup_.transform->apply_transpose(at.p.data(), pull_.data());
-    threaded(iteration_kernels().primal_step, setup_.n, primal);
+    penalty_.step({dual_step_, relax, at.slope.view(), theta0_.view(), unit_}, at.ahead, y, at.p);
+    penalty_.pull_on(primal, at.p, pull_);
   }
 
   /// (r, p) is not quite feasible, which costs ⟨Aᵀr + Lᵀp, x − x*⟩. The unknown x − x* is
@@ -245,6 +242,7 @@ class Splitting final : public Route {
                                    now_.slope.view(), setup_.groups.norms(p, norms_));
     const double penalty_gap =
         penalty - law_.least_penalty() + conjugate - dot(p.size(), p.data(), candidate.y.data());
+    setup_.transform->apply_transpose(p.data(), pull_.data());
     const double infeasible = sum_ranges(setup_.n, [&](std::size_t j, std::size_t end) {
       double total = 0;
       for (; j < end; ++j) total += std::pow(setup_.box.unblocked(j, x[j], u[j] + pull_[j]), 2);

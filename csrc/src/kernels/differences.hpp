@@ -16,7 +16,7 @@ struct AxisStencil {
 };
 
 struct DifferenceKernels {
-  /// Sets the flat range [begin, end) of `out`, or adds to it.
+  /// Sets the flat range [begin, end) of the output, which starts at `out`, or adds to it.
   void (*apply)(const AxisStencil& stencil, std::size_t begin, std::size_t end, const double* in,
                 double* out, bool add);
 };

@@ -12,7 +12,6 @@ namespace pyias::detail {
 /// x ← x + relax·d.
 struct PrimalStep {
   double tau, relax;
-  const double* pull;
   FieldView low, high;
   double *u, *x, *ahead;
   /// Before that, each unless null: u moves by `gain` towards normal − projected, and `mean`
@@ -55,7 +54,9 @@ struct IterationKernels {
                          double alpha, const double* p);
   void (*clip)(std::size_t begin, std::size_t end, FieldView low, FieldView high, double* x);
 
-  void (*primal_step)(std::size_t begin, std::size_t end, const PrimalStep& step);
+  /// The arrays `pull` and `y` of these two start at `begin`.
+  void (*primal_step)(std::size_t begin, std::size_t end, const PrimalStep& step,
+                      const double* pull);
   void (*dual_step)(std::size_t begin, std::size_t end, const DualStep& step, const double* y,
                     double* p);
   /// The same for groups, in three parts: add the squares of p + step·y and of p to `trial` and

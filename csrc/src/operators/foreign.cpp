@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 
 #include "kernels/vector.hpp"
 #include "operators/entries.hpp"
@@ -80,10 +81,16 @@ class Guarded final : public LinearMap {
 
  private:
   bool fused(const double* x, const double* weights, double* y, double* z) const {
+    if (!fuses_normal()) return false;
+    // Equal weights are not worth handing over.
+    const bool even =
+        weights && std::memcmp(weights, weights + 1, (rows() - 1) * sizeof *weights) == 0;
     bool done = false;
-    if (fuses_normal()) locked([&] { done = foreign_->normal(x, weights, y, z); });
-    if (done) check(cols(), x, cols(), z, "normal product");
-    return done;
+    locked([&] { done = foreign_->normal(x, even ? nullptr : weights, y, z); });
+    if (!done) return false;
+    check(cols(), x, cols(), z, "normal product");
+    if (even) combine(cols(), weights[0], z, 0, z, z);
+    return true;
   }
 
   template <class Body>

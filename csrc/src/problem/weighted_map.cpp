@@ -104,7 +104,7 @@ double WeightedMap::spectral_norm() const {
     for (int step = 0; step < 50 && length > 0; ++step) {
       poll_interrupt();
       combine(n, 1 / length, v.data(), 0, v.data(), v.data());
-      map->normal(v.data(), weights_or_null(), image.data(), next.data(), scratch.data());
+      map->rough_normal(v.data(), weights_or_null(), image.data(), next.data(), scratch.data());
       v.swap(next);
       length = std::sqrt(dot(n, v.data(), v.data()));
       const bool uneven = !weights.empty() && step < kLeastStepsIfWeighted;

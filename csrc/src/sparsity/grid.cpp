@@ -9,6 +9,7 @@
 #include "runtime/threads.hpp"
 #include "sparsity/colours.hpp"
 #include "sparsity/neighbours.hpp"
+#include "sparsity/piecewise.hpp"
 #include "sparsity/row_transform.hpp"
 
 namespace pyias::detail {
@@ -52,7 +53,7 @@ std::vector<double> relative_spacing(const std::vector<std::size_t>& shape,
   return spacing;
 }
 
-class GridTransform final : public RowTransform {
+class GridTransform final : public RowTransform, public Piecewise {
  public:
   GridTransform(const std::vector<std::size_t>& shape, GridBoundary boundary, std::size_t order,
                 const std::vector<double>& spacing)
@@ -99,26 +100,34 @@ class GridTransform final : public RowTransform {
     for (const Axis& axis : axes_) {
       for_ranges(axis.count * channels, [&](std::size_t begin, std::size_t end) {
         difference_kernels().apply(widened(axis.forward, channels), begin, end, x,
-                                   y + axis.first * channels, false);
+                                   y + axis.first * channels + begin, false);
       });
     }
     return true;
   }
 
   bool apply_transpose_channels(std::size_t channels, const double* y, double* x) const override {
-    if (axes_.empty()) std::fill_n(x, unknowns_ * channels, 0.0);
     for_ranges(unknowns_ * channels, [&](std::size_t begin, std::size_t end) {
-      // A block of x stays in the first cache while every axis adds to it.
-      constexpr std::size_t kBlock = 2048;
-      for (; begin < end; begin += kBlock) {
-        for (const Axis& axis : axes_) {
-          difference_kernels().apply(widened(axis.transposed, channels), begin,
-                                     std::min(begin + kBlock, end), y + axis.first * channels, x,
-                                     axis.first > 0);
-        }
+      for (; begin < end; begin += kPiece) {
+        transpose_piece(channels, begin, std::min(begin + kPiece, end), y, x + begin);
       }
     });
     return true;
+  }
+
+  void apply_piece(std::size_t begin, std::size_t end, const double* x,
+                   double* out) const override {
+    for (const Axis& axis : axes_) {
+      const std::size_t from = std::max(begin, axis.first),
+                        to = std::min(end, axis.first + axis.count);
+      if (from >= to) continue;
+      difference_kernels().apply(axis.forward, from - axis.first, to - axis.first, x,
+                                 out + (from - begin), false);
+    }
+  }
+  void apply_transpose_piece(std::size_t begin, std::size_t end, const double* y,
+                             double* out) const override {
+    transpose_piece(1, begin, end, y, out);
   }
 
   void for_each_row(const std::function<void(const Row&)>& visit) const override {
@@ -197,6 +206,15 @@ class GridTransform final : public RowTransform {
     AxisStencil forward, transposed;
     std::size_t first, count;
   };
+
+  void transpose_piece(std::size_t channels, std::size_t begin, std::size_t end, const double* y,
+                       double* out) const {
+    if (axes_.empty()) std::fill_n(out, end - begin, 0.0);
+    for (const Axis& axis : axes_) {
+      difference_kernels().apply(widened(axis.transposed, channels), begin, end,
+                                 y + axis.first * channels, out, axis.first > 0);
+    }
+  }
 
   /// Calls visit(stencil, first coefficient, first unknown of the slab, row in the slab) for each
   /// run of coefficients that differ only in their later axes.

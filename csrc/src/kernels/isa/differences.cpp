@@ -28,15 +28,15 @@ void apply_rows(const AxisStencil& s, const Taps taps, size_t first, size_t last
       for (size_t q = 1; q < kTaps; ++q) {
         total += taps.weights[q] * read(in + source + taps.offsets[q] + i);
       }
-      return kAdd ? total + read(out + at + i) : total;
+      return kAdd ? total + read(out + (at + i - begin)) : total;
     };
     size_t i = from;
 #pragma GCC unroll 2
     for (; i + kLanes <= to; i += kLanes) {
-      store(out + at + i, sum_taps([](const double* p) { return load(p); }, i));
+      store(out + (at + i - begin), sum_taps([](const double* p) { return load(p); }, i));
     }
     for (size_t spare = 1; spare < kLanes && i < to; ++spare, ++i) {
-      out[at + i] = sum_taps([](const double* p) { return *p; }, i);
+      out[at + i - begin] = sum_taps([](const double* p) { return *p; }, i);
     }
   }
 }

@@ -54,10 +54,16 @@ void clip(size_t begin, size_t end, FieldView low, FieldView high, double* x) {
             [=](auto at) { at.put(x, min(read(at, high), max(read(at, low), at(x)))); });
 }
 
-void primal_step(size_t begin, size_t end, const PrimalStep& step) {
-  for_packs(begin, end, [s = step](auto at) {
+template <class At>
+At moved_back(At at, size_t places) {
+  at.index -= places;
+  return at;
+}
+
+void primal_step(size_t begin, size_t end, const PrimalStep& step, const double* pull) {
+  for_packs(begin, end, [=, s = step](auto at) {
     const Pack x = at(s.x);
-    Pack free = x - s.tau * at(s.pull);
+    Pack free = x - s.tau * moved_back(at, begin)(pull);
     if (s.diagonal) {
       free = (free + s.tau * at(s.projected)) / (1 + s.tau * at(s.diagonal));
     } else {
@@ -100,7 +106,7 @@ Pack shrink(At at, const DualStep& s, FloatPack v, FloatPack last) {
 
 void dual_step(size_t begin, size_t end, const DualStep& step, const double* y, double* p) {
   for_packs(begin, end, [=](auto at) {
-    const Pack last = at(p), v = last + step.step * at(y);
+    const Pack last = at(p), v = last + step.step * moved_back(at, begin)(y);
     const Pack factor = shrink(at, step, narrow(step.unit * abs(v)), narrow(step.unit * abs(last)));
     at.put(p, last + step.relax * (v * factor - last));
   });
