@@ -167,6 +167,32 @@ def test_a_singular_covariance_is_solved_on_its_range(referenced, dtype):
     assert error(result.x, reduced.x) < 1e-5
 
 
+@pytest.mark.parametrize("masked", [[3], [0, 24, 49], list(range(25, 50))])
+@pytest.mark.parametrize("dtype", [float, np.float32])
+@pytest.mark.filterwarnings("ignore::pyias.FitWarning")
+def test_a_reference_stays_unknown_beside_masked_channels(masked, dtype):
+    """Each half of the channels has had its own mean subtracted, bad channels and all."""
+    rng, kept = np.random.default_rng(0), ~np.isin(np.arange(50), masked)
+    A, b, _, _ = problems.sensing(m=50, n=150, k=3)
+    halves = np.kron(np.eye(2), np.ones((25, 1)))
+    P = np.eye(50) - halves @ halves.T / 25
+    root = 0.02 * (np.eye(50) + 0.05 * rng.standard_normal((50, 50)))
+    covariance, given = P @ root @ root.T @ P, np.ma.array(P @ (b + 100 * ~kept), mask=~kept)
+    options = {"model": pyias.Gamma(eta=0.01, scale=0.01), "tol": 1e-10}
+    result = pyias.solve(A, given, noise_cov=covariance.astype(dtype), **options)
+    Q = linalg.null_space(halves[kept].T).T @ np.eye(50)[kept]
+    reduced = pyias.solve(Q @ A, Q @ b, noise_cov=Q @ covariance @ Q.T, **options)
+    assert error(result.x, reduced.x) < 1e-4
+
+
+def test_the_covariance_of_a_masked_channel_need_not_make_sense():
+    A, b, noise_std, _ = problems.sensing(m=50, n=150, k=3)
+    covariance, b = noise_std**2 * np.eye(50), np.ma.array(b, mask=np.arange(50) == 7)
+    sound = pyias.solve(A, b, noise_cov=covariance)
+    covariance[7] = covariance[:, 7] = -1
+    np.testing.assert_array_equal(pyias.solve(A, b, noise_cov=covariance).x, sound.x)
+
+
 def splines(size, length):
     pieces = int(np.ceil((size - 1) / length))
     knots = np.arange(-3, pieces + 4) * (size - 1) / pieces

@@ -1,10 +1,13 @@
+#include "operators/whitener.hpp"
+
 #include <algorithm>
 #include <cmath>
+#include <optional>
+#include <utility>
 
 #include "kernels/blas.hpp"
 #include "kernels/vector.hpp"
 #include "operators/entries.hpp"
-#include "operators/linear_map.hpp"
 #include "pyias/operators.hpp"
 #include "runtime/buffer.hpp"
 #include "runtime/interrupt.hpp"
@@ -38,9 +41,16 @@ class Whitener final : public LinearMap {
   Vector factor_;
 };
 
+Vector deviations(Span<const double> covariance, size_t m) {
+  Vector roots(m);
+  for (size_t i = 0; i < m; ++i) roots[i] = std::sqrt(std::abs(covariance[i * m + i]));
+  return roots;
+}
+
 /// The columns of G with G Gᵀ = C, by Cholesky's method with the largest relative pivot first.
-std::vector<Vector> range_factor(Span<const double> covariance, const Vector& deviation) {
-  const size_t m = deviation.size();
+/// Nothing if C has a negative eigenvalue.
+std::optional<std::vector<Vector>> range_factor(Span<const double> covariance, size_t m) {
+  const Vector deviation = deviations(covariance, m);
   std::vector<Vector> columns;
   Vector left(m);
   for (size_t i = 0; i < m; ++i) left[i] = covariance[i * m + i];
@@ -70,19 +80,14 @@ std::vector<Vector> range_factor(Span<const double> covariance, const Vector& de
   for (size_t i = 0; i < m; ++i) {
     const Vector column = remainder(i);
     for (size_t j = 0; j < m; ++j) {
-      if (std::abs(column[j]) <= 10 * kSingleRounding * deviation[i] * deviation[j]) continue;
-      reject(kName, " must be positive definite or semidefinite, but has a negative eigenvalue");
+      if (!(std::abs(column[j]) <= 10 * kSingleRounding * deviation[i] * deviation[j])) return {};
     }
-  }
-  if (columns.size() < std::min<size_t>(2, m)) {
-    reject(kName, " has rank ", columns.size(),
-           "; it must be positive definite on at least two data");
   }
   return columns;
 }
 
-/// With G = Q R: R⁻¹Qᵀ, and zeros below it.
-MapPtr range_whitener(std::vector<Vector> q, size_t m) {
+/// The rows of G's pseudo-inverse, which is R⁻¹Qᵀ if G = Q R.
+std::vector<Vector> pseudo_inverse(std::vector<Vector> q, size_t m) {
   const size_t rank = q.size();
   require_memory(24.0 * m * m, kName, "give one standard deviation for each datum instead");
   Vector r(rank * rank);
@@ -97,15 +102,66 @@ MapPtr range_whitener(std::vector<Vector> q, size_t m) {
     r[k * rank + k] = std::sqrt(dot(m, q[k].data(), q[k].data()));
     for (double& value : q[k]) value /= r[k * rank + k];
   }
-  const auto matrix = std::make_shared<Vector>(m * m);
   for (size_t k = rank; k-- > 0;) {
-    double* row = matrix->data() + k * m;
-    for (size_t j = k + 1; j < rank; ++j) {
-      combine(m, 1, q[k].data(), -r[k * rank + j], matrix->data() + j * m, q[k].data());
+    for (size_t j = k + 1; j < rank; ++j)
+      combine(m, 1, q[k].data(), -r[k * rank + j], q[j].data(), q[k].data());
+    for (double& value : q[k]) value /= r[k * rank + k];
+  }
+  return q;
+}
+
+/// Makes whitening rows blind to the masked data. Rotations, which keep the noise white, gather all
+/// that the rows see of one such datum in the last of them, and that row is dropped.
+void leave_out(std::vector<Vector>& rows, const std::vector<size_t>& masked) {
+  const auto seen = [&](size_t i) {
+    double length = 0;
+    for (const Vector& row : rows) length = std::hypot(length, row[i]);
+    return length;
+  };
+  std::vector<double> at_first;
+  for (size_t i : masked) at_first.push_back(seen(i));
+  for (size_t k = 0; k < masked.size(); ++k) {
+    poll_interrupt();
+    const size_t i = masked[k];
+    if (seen(i) > kSingleRounding * at_first[k]) {
+      Vector last = std::move(rows.back());
+      rows.pop_back();
+      for (Vector& row : rows) {
+        if (row[i] == 0) continue;
+        const double length = std::hypot(row[i], last[i]), c = last[i] / length,
+                     s = row[i] / length;
+        for (size_t j = 0; j < row.size(); ++j)
+          last[j] = c * last[j] + s * std::exchange(row[j], c * row[j] - s * last[j]);
+      }
     }
-    combine(m, 1 / r[k * rank + k], q[k].data(), 0, q[k].data(), row);
+    for (Vector& row : rows) row[i] = 0;
+  }
+}
+
+/// The whitener on the range of G. Its rows take the places of the first data that are not masked.
+MapPtr range_whitener(std::vector<Vector> g, size_t m, const std::vector<size_t>& masked) {
+  std::vector<Vector> rows = pseudo_inverse(std::move(g), m);
+  leave_out(rows, masked);
+  if (rows.size() < std::min<size_t>(2, m)) {
+    reject(kName, " has rank ", rows.size(), masked.empty() ? "" : " beside the masked data",
+           "; it must be positive definite on at least two data");
+  }
+  const auto matrix = std::make_shared<Vector>(m * m);
+  for (size_t i = 0, k = 0; i < m && k < rows.size(); ++i) {
+    if (!std::binary_search(masked.begin(), masked.end(), i))
+      copy(m, rows[k++].data(), matrix->data() + i * m);
   }
   return as_linear_map(dense(m, m, *matrix, Order::row_major, matrix), kName);
+}
+
+/// Factors a lower triangle in place. False unless it is positive definite beyond rounding.
+bool factorize(Vector& factor, size_t m) {
+  const Vector deviation = deviations(factor, m);
+  if (cholesky(m, factor.data(), m) < m) return false;
+  for (size_t i = 0; i < m; ++i) {
+    if (!(factor[i * m + i] > std::sqrt(kSingular) * deviation[i])) return false;
+  }
+  return true;
 }
 
 }  // namespace
@@ -114,9 +170,9 @@ MapPtr whitener(Span<const double> covariance, size_t m) {
   require_finite_array({m, m}, covariance.data(), covariance.size(), kName);
   const auto entry = [&](size_t i, size_t j) { return covariance[i * m + j]; };
   require_memory(8.0 * m * m, kName, "give one standard deviation for each datum instead");
-  Vector factor(m * m), deviation(m);
+  const Vector deviation = deviations(covariance, m);
+  Vector factor(m * m);
   for (size_t i = 0; i < m; ++i) {
-    deviation[i] = std::sqrt(std::abs(entry(i, i)));
     for (size_t j = 0; j <= i; ++j) {
       // Loose enough for a matrix that was computed in float32.
       if (std::abs(entry(i, j) - entry(j, i)) > 1e-6 * deviation[i] * deviation[j]) {
@@ -126,12 +182,31 @@ MapPtr whitener(Span<const double> covariance, size_t m) {
       factor[i * m + j] = entry(i, j) / 2 + entry(j, i) / 2;
     }
   }
-  const size_t factored = cholesky(m, factor.data(), m);
-  for (size_t i = 0; i < m; ++i) {
-    if (i < factored && factor[i * m + i] > std::sqrt(kSingular) * deviation[i]) continue;
-    return range_whitener(range_factor(covariance, deviation), m);
+  if (factorize(factor, m)) return std::make_shared<Whitener>(m, std::move(factor));
+  auto g = range_factor(covariance, m);
+  if (!g)
+    reject(kName, " must be positive definite or semidefinite, but has a negative eigenvalue");
+  return range_whitener(std::move(*g), m, {});
+}
+
+MapPtr masked_whitener(Span<const double> covariance, size_t m, Span<const std::uint8_t> mask) {
+  std::vector<size_t> masked;
+  for (size_t i = 0; i < std::min(m, mask.size()); ++i) {
+    if (mask[i]) masked.push_back(i);
   }
-  return std::make_shared<Whitener>(m, std::move(factor));
+  if (masked.empty()) return whitener(covariance, m);
+
+  require_memory(16.0 * m * m, kName, "give one standard deviation for each datum instead");
+  Vector work(covariance.begin(), covariance.end());
+  const bool singular = !factorize(work, m);
+  std::copy(covariance.begin(), covariance.end(), work.begin());
+  for (size_t i : masked) {
+    for (size_t j = 0; j < m; ++j) work[i * m + j] = work[j * m + i] = i == j;
+  }
+  // This checks the rest, which is all that counts unless the whole is a singular covariance.
+  const MapPtr of_rest = whitener(work, m);
+  auto g = singular ? range_factor(covariance, m) : std::nullopt;
+  return g ? range_whitener(std::move(*g), m, masked) : of_rest;
 }
 
 }  // namespace pyias::detail
