@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "runtime/statistics.hpp"
+
 namespace pyias::detail {
 namespace {
 
@@ -24,16 +26,11 @@ Mixture::Mixture(const std::vector<double>& residuals, double least) {
   const double count = double(residuals.size());
   std::vector<double> sizes;
   for (double value : residuals) sizes.push_back(std::abs(value));
-  const auto quantile = [&](double part) {
-    const auto place = sizes.begin() + std::ptrdiff_t(part * (count - 1));
-    std::nth_element(sizes.begin(), place, sizes.end());
-    return *place;
-  };
-  deviation = std::max(quantile(0.5) / 0.6745, least);
+  deviation = std::max(robust_deviation(sizes), least);
   share = 0.1;
   for (int round = 0; round < kRounds; ++round) {
     // Cauchy's scale is the median size of its values.
-    width = std::max(kLeastWidth * deviation, quantile(1 - share / 2));
+    width = std::max(kLeastWidth * deviation, quantile(sizes, 1 - share / 2));
     double inliers = 0, square = 0;
     cost = 0;
     for (double size : sizes) {

@@ -6,7 +6,6 @@
 #include <numeric>
 
 #include "runtime/errors.hpp"
-#include "runtime/random.hpp"
 #include "solver/patterns.hpp"
 
 namespace pyias::detail {
@@ -28,15 +27,13 @@ std::optional<double> share_of_signal(const Finished& fit) {
   const double m = fit.criterion.count();
   const Vector &norms = problem.column_norms(), &roots = fit.criterion.roots();
   const double mean = std::accumulate(norms.begin(), norms.end(), 0.0) / m;
-  Vector signs(roots.size()), image(norms.size());
-  Random random(4);
-  for (std::size_t i = 0; i < signs.size(); ++i)
-    signs[i] = random.sign() * roots[i] / problem.level();
-  problem.adjoint(signs, image);
-  problem.forward(image, signs);
+  Vector probe = fit.criterion.probe(), image(norms.size());
+  for (std::size_t i = 0; i < probe.size(); ++i) probe[i] *= roots[i] * roots[i] / problem.level();
+  problem.adjoint(probe, image);
+  problem.forward(image, probe);
   const double first = dot(image.size(), image.data(), image.data()) / m;
   const double second =
-      squared_distance(signs.size(), problem.weights().data(), signs.data(), nullptr) / m;
+      squared_distance(probe.size(), problem.weights().data(), probe.data(), nullptr) / m;
   const double spread = second / (first * first) - 1;
   // The share has the deviation √(2 / (m spread)).
   if (!(m * spread > 8)) return std::nullopt;
@@ -187,7 +184,7 @@ void diagnose(const Finished& fit, Result& result) {
       (automatic && fit.choice.score) || (ratio > kLeastOfNoise && ratio < kMostOfNoise);
   const std::size_t known = result.warnings.size();
   if (!automatic || !check_sparsity(fit, score, result)) check_level(fit, score, automatic, result);
-  const auto pattern = readable ? find_pattern(fit, score) : std::nullopt;
+  const auto pattern = readable ? find_pattern(fit, score, result) : std::nullopt;
   if (!pattern) return;
   if (result.warnings.size() == known) return warn(result, Warning::Kind::residuals, *pattern);
   result.warnings.back().message = *pattern + ". Also, " + result.warnings.back().message;

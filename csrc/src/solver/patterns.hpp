@@ -8,7 +8,9 @@
 
 namespace pyias::detail {
 
-/// The likeliest cause of a pattern in the residuals, with its remedy. `score` is the fit's.
-std::optional<std::string> find_pattern(const Finished& fit, const Score& score);
+/// The likeliest cause of a pattern in the residuals, with its remedy. `score` and `result` are the
+/// fit's.
+std::optional<std::string> find_pattern(const Finished& fit, const Score& score,
+                                        const Result& result);
 
 }  // namespace pyias::detail

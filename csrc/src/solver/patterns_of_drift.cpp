@@ -1,0 +1,156 @@
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "data/autoregression.hpp"
+#include "runtime/statistics.hpp"
+#include "solver/residuals.hpp"
+
+namespace pyias::detail {
+
+using std::size_t;
+
+template <class Visit>
+void Residuals::for_blocks(const Visit& visit) const {
+  const size_t blocks = std::clamp<size_t>(size_t(count_ / kFewestData), 1, 16);
+  for (size_t k = 0; k < blocks; ++k) visit(k * e_.size() / blocks, (k + 1) * e_.size() / blocks);
+}
+
+Finding Residuals::baseline(const std::string& sign) const {
+  if (fit_.options.background) return {};
+  if (has<Poisson>()) {
+    const Vector& counts = fit_.observation.b;
+    std::vector<double> sampled;
+    for (size_t i : sample_) sampled.push_back(counts[i]);
+    return concat(sign,
+                  ": the counts seem to lie on a background. Pass Poisson(background=...); their "
+                  "median is ",
+                  quantile(sampled, 0.5));
+  }
+  return sign +
+         ": the data seem to lie on an offset or a drifting baseline. Pass background=Smooth()";
+}
+
+Finding Residuals::correlated(double rho) const {
+  if (has<Correlated>() || fit_.stand_in) return {};
+  return say(
+      "the noise looks correlated, by ", rho,
+      " from one datum to the next, and part of it is taken for signal. Pass noise=Correlated()");
+}
+
+/// Long stretches of the residual share a sign, beyond what its short-range correlation explains.
+Finding Residuals::drift() const {
+  constexpr double kShareOfVariance = 0.1;
+  // Where x itself can be smooth, a convex fit's own bias looks the same.
+  if (!setup_.transform->selects() && !fit_.choice.greedy) return {};
+  const double offset = std::pow(std::accumulate(e_.begin(), e_.end(), 0.0), 2) / count_ / square_;
+  if (offset > std::max(kShareOfVariance, kChance * kChance / count_)) {
+    return baseline("the residuals have a mean");
+  }
+  double between = 0, most = 0, blocks = 0;
+  for_blocks([&](size_t begin, size_t end) {
+    double sum = 0, count = 0;
+    for (size_t i = begin; i < end; ++i) sum += e_[i], count += counted_[i];
+    if (count == 0) return;
+    between += sum * sum / count;
+    most = std::max(most, sum * sum / count);
+    ++blocks;
+  });
+  // One stretch alone is a feature that the fit has shrunk.
+  const double share = (between - most) / square_;
+  const double rho = std::clamp((score_.correlation - share) / (1 - share), 0.0, 0.99);
+  const double expected = blocks / count_ * (1 + rho) / (1 - rho) * (1 - share);
+  if (blocks < 4 || share < kShareOfVariance ||
+      share < expected * (1 + 2 * kChance * std::sqrt(2 / blocks)))
+    return {};
+  return baseline("the residuals drift");
+}
+
+/// A x comes back to zero between sparse events, unless a crowd of weak ones is holding it up.
+Finding Residuals::raised_floor() const {
+  if (!setup_.transform->selects() || score_.share * count_ < kFewestData) return {};
+  // A baseline is smooth, and so is what stands in for it.
+  const double mean = std::accumulate(fitted_.begin(), fitted_.end(), 0.0) / double(fitted_.size());
+  double steps = 0, spread = 0;
+  for (size_t i = channels_; i < fitted_.size(); ++i) {
+    steps += std::pow(fitted_[i] - fitted_[i - channels_], 2);
+    spread += std::pow(fitted_[i] - mean, 2);
+  }
+  if (steps > spread) return {};
+  double raised = 0, blocks = 0;
+  for_blocks([&](size_t begin, size_t end) {
+    double low = kInfinity, high = -kInfinity;
+    for (size_t i = begin; i < end; ++i) {
+      const double value = fit_.criterion.roots()[i] * fitted_[i];
+      if (counted_[i]) low = std::min(low, value), high = std::max(high, value);
+    }
+    ++blocks;
+    raised += low < high && std::max(low, -high) > score_.noise;
+  });
+  // Entries that stand clear of the noise are believed, unless they are a comb under it all.
+  const double most = fit_.choice.plainly_sparse ? 0.75 : 0.25;
+  if (!setup_.unpenalised.empty() || raised < most * blocks || count_ < blocks * kFewestData)
+    return {};
+  return baseline("many entries of x hold the fit away from zero");
+}
+
+Finding Residuals::correlation() const {
+  // Noise with this correlation has 1.7 times the variance in a long sum that white noise has.
+  constexpr double kHarmful = 0.25;
+  if (score_.correlation < std::max(kHarmful, kChance / std::sqrt(count_))) return {};
+  return correlated(score_.correlation);
+}
+
+/// A fit of increments can take in correlated noise as signal. Then a much simpler fit, with each
+/// residual foretold from its two neighbours, predicts about as well.
+Finding Residuals::absorbed_correlation() const {
+  const double least = std::max(0.25, kChance / std::sqrt(count_));
+  constexpr double kSimple = 0.25, kMost = 0.97, kAsWell = 1.1;
+  if (setup_.transform->selects() || setup_.overdetermined()) return {};
+  const Score& chosen = fit_.choice.score.value_or(score_);
+  const double own = chosen.noise / std::sqrt(1 - chosen.share);
+  const std::vector<Score>& trials = fit_.choice.evidence;
+  // The weakest penalty of all did best, and the strongest left noise that is far from white.
+  if (trials.size() > 1 && trials[0].error == chosen.error && chosen.share < kCrowdedShare &&
+      score_.correlation > 0 && trials.back().correlation > least) {
+    return correlated(trials.back().correlation);
+  }
+  for (const Score& trial : trials) {
+    const double rho = trial.correlation;
+    if (trial.share > kSimple || trial.share >= chosen.share || rho < least || rho > kMost)
+      continue;
+    // A rough signal under white noise has a correlation that falls more slowly than this.
+    if (trial.second_correlation > rho * rho + 2 / std::sqrt(count_)) continue;
+    const double left = 1 - 2 * rho * rho / (1 + trial.second_correlation);
+    if (trial.noise * std::sqrt(left / (1 - trial.share)) < kAsWell * own) return correlated(rho);
+  }
+  return {};
+}
+
+/// Slow noise and a smooth or textured signal are the same thing to the data.
+Finding Residuals::lost_signal() const {
+  // Of the data's variance in the noise, and of the noise's in its white part.
+  constexpr double kMuch = 0.2, kLittle = 0.25;
+  const auto* given = std::get_if<Correlated>(&fit_.options.noise);
+  if (!given || !given->coefficients.empty()) return {};
+  const Vector& b = fit_.observation.b;
+  double mean = 0, weight = 0, noise = 0, whole = 0;
+  const Vector& weights = fit_.observation.weights;
+  for (size_t i = 0; i < b.size(); ++i) mean += weights[i] * b[i], weight += weights[i];
+  Vector residual(b.size());
+  for (size_t i = 0; i < b.size(); ++i) {
+    residual[i] = weights[i] > 0 ? result_.residual[i] : 0;
+    noise += weights[i] * residual[i] * residual[i];
+    whole += weights[i] * std::pow(b[i] - mean / weight, 2);
+  }
+  const Autoregression found =
+      estimate_autoregression(fit_.observation.grid, weights, residual, size_t(given->order));
+  if (noise < kMuch * whole || found.innovation > kLittle * found.variance) return {};
+  return concat(
+      std::lround(100 * std::min(1.0, noise / whole)),
+      "% of the data's variance is taken for slow, correlated noise, which cannot be told "
+      "from a smooth or textured signal. If it belongs in x, leave noise out; if it is noise, "
+      "state its coefficients");
+}
+
+}  // namespace pyias::detail

@@ -1,0 +1,60 @@
+#include "solver/residuals.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "runtime/statistics.hpp"
+
+namespace pyias::detail {
+
+using std::size_t;
+
+Residuals::Residuals(const Finished& fit, const Score& score, const Result& result)
+    : fit_(fit),
+      score_(score),
+      result_(result),
+      setup_(fit.problem.setup),
+      counted_(fit.criterion.counted()),
+      b_(fit.problem.b()),
+      fitted_(fit.point.ax),
+      count_(fit.criterion.count()),
+      shape_(fit.criterion.grid().shape),
+      channels_(fit.criterion.grid().channels),
+      e_(setup_.m) {
+  constexpr size_t kMostSampled = 4096;
+  // An odd stride, so that it meets every column of a picture and both parts of a number.
+  const size_t stride = (setup_.m / kMostSampled) | 1;
+  std::vector<double> sizes;
+  for (size_t i = 0; i < setup_.m; ++i) {
+    if (!counted_[i]) continue;
+    e_[i] = fit.criterion.roots()[i] * (b_[i] - fitted_[i]);
+    square_ += e_[i] * e_[i];
+    if (i % stride == 0) sample_.push_back(i), sizes.push_back(std::abs(e_[i]));
+  }
+  // The fit may have left nothing at all of the data that it spent its freedom on.
+  const double spent = setup_.transform->selects() ? std::min(score.share, kCrowdedShare) : 0;
+  deviation_ = robust_deviation(sizes, spent);
+  compare_levels();
+}
+
+/// Measures the noise on the two fifths of the data with the least signal, and the seventh with
+/// the most.
+void Residuals::compare_levels() {
+  const auto level = [&](size_t i) { return fit_.criterion.roots()[i] * std::abs(fitted_[i]); };
+  std::vector<double> levels, dim, bright;
+  for (size_t i : sample_) levels.push_back(level(i));
+  // Below the noise, a fitted value is an echo of its own residual.
+  const double low = std::max(quantile(levels, 0.4), deviation_);
+  const double high = std::max(quantile(levels, 0.85), low);
+  for (size_t i : sample_) {
+    if (level(i) <= low) dim.push_back(std::abs(e_[i]));
+    if (level(i) >= high && level(i) > low) bright.push_back(fitted_[i] < 0 ? -e_[i] : e_[i]);
+  }
+  // The penalty pulls strong values towards zero, which is no noise.
+  const double pull = quantile(bright, 0.5);
+  for (double& value : bright) value = std::abs(value - pull);
+  dim_ = {double(dim.size()), robust_deviation(dim)};
+  bright_ = {double(bright.size()), robust_deviation(bright)};
+}
+
+}  // namespace pyias::detail

@@ -1,0 +1,83 @@
+// Each test needs an effect that is large enough to harm a fit, and beyond chance at about 1 in
+// 20,000, so that all of them together seldom cry wolf.
+#pragma once
+
+#include <iomanip>
+#include <optional>
+#include <string>
+
+#include "runtime/errors.hpp"
+#include "solver/diagnose.hpp"
+
+namespace pyias::detail {
+
+/// A cause, with its remedy.
+using Finding = std::optional<std::string>;
+
+/// The residuals of a fit, and the tests that read them.
+class Residuals {
+ public:
+  /// With fewer data no test has any power.
+  static constexpr double kFewestData = 30;
+
+  /// `score` and `result` are the fit's.
+  Residuals(const Finished& fit, const Score& score, const Result& result);
+
+  // Of a wrong boundary: patterns_at_edges.cpp.
+  Finding lost_light() const;
+  Finding rough_rim() const;
+
+  // Of noise that is uneven, or not Gaussian: patterns_of_size.cpp.
+  Finding clipping() const;
+  Finding growing_noise() const;
+  Finding outliers() const;
+  Finding too_dim() const;
+
+  // Of a background, or slow noise: patterns_of_drift.cpp.
+  Finding drift() const;
+  Finding raised_floor() const;
+  Finding correlation() const;
+  Finding absorbed_correlation() const;
+  Finding lost_signal() const;
+
+ private:
+  /// Standard deviations that chance reaches once in 20,000.
+  static constexpr double kChance = 3.9;
+
+  template <class... Parts>
+  static std::string say(const Parts&... parts) {
+    return concat(std::setprecision(2), parts...);
+  }
+  template <class Kind>
+  bool has() const {
+    return std::holds_alternative<Kind>(fit_.options.noise);
+  }
+
+  void compare_levels();
+  double line_mean(const Vector& values, std::size_t axis, std::size_t line) const;
+  Finding absorbed_outliers() const;
+  bool fit_is_smooth() const;
+  template <class Visit>
+  void for_blocks(const Visit& visit) const;
+  Finding baseline(const std::string& sign) const;
+  Finding correlated(double rho) const;
+
+  const Finished& fit_;
+  const Score& score_;
+  const Result& result_;
+  const Setup& setup_;
+  const std::vector<std::uint8_t>& counted_;
+  const Vector &b_, &fitted_;
+  double count_, square_ = 0, deviation_ = 0;
+  const std::vector<std::size_t>& shape_;
+  std::size_t channels_;
+  /// The data that order statistics are taken from.
+  std::vector<std::size_t> sample_;
+  /// Weighted, and zero for data that do not count.
+  Vector e_;
+  struct {
+    double count = 0, deviation = 0;
+  } dim_, bright_;
+};
+
+}  // namespace pyias::detail
