@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <optional>
 #include <utility>
 
 #include "kernels/blas.hpp"
@@ -48,8 +47,7 @@ Vector deviations(Span<const double> covariance, size_t m) {
 }
 
 /// The columns of G with G Gᵀ = C, by Cholesky's method with the largest relative pivot first.
-/// Nothing if C has a negative eigenvalue.
-std::optional<std::vector<Vector>> range_factor(Span<const double> covariance, size_t m) {
+std::vector<Vector> range_factor(Span<const double> covariance, size_t m) {
   const Vector deviation = deviations(covariance, m);
   std::vector<Vector> columns;
   Vector left(m);
@@ -80,7 +78,8 @@ std::optional<std::vector<Vector>> range_factor(Span<const double> covariance, s
   for (size_t i = 0; i < m; ++i) {
     const Vector column = remainder(i);
     for (size_t j = 0; j < m; ++j) {
-      if (!(std::abs(column[j]) <= 10 * kSingleRounding * deviation[i] * deviation[j])) return {};
+      if (std::abs(column[j]) <= 10 * kSingleRounding * deviation[i] * deviation[j]) continue;
+      reject(kName, " must be positive definite or semidefinite, but has a negative eigenvalue");
     }
   }
   return columns;
@@ -166,7 +165,7 @@ bool factorize(Vector& factor, size_t m) {
 
 }  // namespace
 
-MapPtr whitener(Span<const double> covariance, size_t m) {
+MapPtr masked_whitener(Span<const double> covariance, size_t m, Span<const std::uint8_t> mask) {
   require_finite_array({m, m}, covariance.data(), covariance.size(), kName);
   const auto entry = [&](size_t i, size_t j) { return covariance[i * m + j]; };
   require_memory(8.0 * m * m, kName, "give one standard deviation for each datum instead");
@@ -182,31 +181,25 @@ MapPtr whitener(Span<const double> covariance, size_t m) {
       factor[i * m + j] = entry(i, j) / 2 + entry(j, i) / 2;
     }
   }
-  if (factorize(factor, m)) return std::make_shared<Whitener>(m, std::move(factor));
-  auto g = range_factor(covariance, m);
-  if (!g)
-    reject(kName, " must be positive definite or semidefinite, but has a negative eigenvalue");
-  return range_whitener(std::move(*g), m, {});
-}
-
-MapPtr masked_whitener(Span<const double> covariance, size_t m, Span<const std::uint8_t> mask) {
   std::vector<size_t> masked;
   for (size_t i = 0; i < std::min(m, mask.size()); ++i) {
     if (mask[i]) masked.push_back(i);
   }
-  if (masked.empty()) return whitener(covariance, m);
-
-  require_memory(16.0 * m * m, kName, "give one standard deviation for each datum instead");
-  Vector work(covariance.begin(), covariance.end());
-  const bool singular = !factorize(work, m);
-  std::copy(covariance.begin(), covariance.end(), work.begin());
-  for (size_t i : masked) {
-    for (size_t j = 0; j < m; ++j) work[i * m + j] = work[j * m + i] = i == j;
+  bool definite = factorize(factor, m);
+  if (definite && !masked.empty()) {
+    // The masked data are cut loose from the rest.
+    for (size_t i = 0; i < m; ++i) {
+      for (size_t j = 0; j <= i; ++j)
+        factor[i * m + j] = i != j && (mask[i] || mask[j]) ? 0 : entry(i, j) / 2 + entry(j, i) / 2;
+    }
+    definite = factorize(factor, m);
   }
-  // This checks the rest, which is all that counts unless the whole is a singular covariance.
-  const MapPtr of_rest = whitener(work, m);
-  auto g = singular ? range_factor(covariance, m) : std::nullopt;
-  return g ? range_whitener(std::move(*g), m, masked) : of_rest;
+  if (definite) return std::make_shared<Whitener>(m, std::move(factor));
+  return range_whitener(range_factor(covariance, m), m, masked);
+}
+
+MapPtr whitener(Span<const double> covariance, size_t m) {
+  return masked_whitener(covariance, m, {});
 }
 
 }  // namespace pyias::detail

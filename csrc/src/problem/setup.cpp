@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "operators/whitener.hpp"
 #include "runtime/errors.hpp"
 #include "runtime/memory.hpp"
 #include "sparsity/patches.hpp"
@@ -16,19 +17,6 @@ void require_working_memory(std::size_t m, std::size_t n, std::size_t coefficien
   const double values = 7.0 * double(m) + 18.0 * double(n) + 14.0 * double(coefficients);
   require_memory(8 * values, "this problem",
                  "solve it in tiles or on a coarser grid, or raise memory_limit");
-}
-
-/// The covariance with the masked data cut loose from the rest.
-std::vector<double> decoupled(std::vector<double> covariance, Span<const std::uint8_t> mask,
-                              std::size_t m) {
-  for (std::size_t i = 0; i < mask.size(); ++i) {
-    if (mask[i] != mask[i % m]) reject("noise_cov needs the same mask in every frame of b");
-    if (i >= m || !mask[i]) continue;
-    for (std::size_t j = 0; j < m; ++j) {
-      if (j != i) covariance[i * m + j] = covariance[j * m + i] = 0;
-    }
-  }
-  return covariance;
 }
 
 void check_weights(const Options& options, std::size_t rows) {
@@ -173,7 +161,10 @@ Vector Setup::set_noise(const Options& options) {
     if (options.noise_cov.size() != checked_product(rows, rows, "noise_cov")) {
       reject("noise_cov has ", options.noise_cov.size(), " entries; it needs ", rows, " x ", rows);
     }
-    whitener = detail::whitener(decoupled(options.noise_cov, mask, rows), rows);
+    for (std::size_t i = rows; i < mask.size(); ++i) {
+      if (mask[i] != mask[i % rows]) reject("noise_cov needs the same mask in every frame of b");
+    }
+    whitener = masked_whitener(options.noise_cov, rows, mask);
     noise_level = 1;
   }
   if (deviations.size() > 1 && deviations.size() != rows) {
