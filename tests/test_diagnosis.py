@@ -135,6 +135,61 @@ def test_correlated_noise_behind_a_blur_is_not_deconvolved_without_limit(seed):
     assert error(quietly(A, A @ truth + noise, sparsity=pyias.Increments(300)).x, truth) < 0.1
 
 
+def spikes_behind(kernel, rng):
+    if kernel == "causal":
+        taps = np.r_[np.zeros(100), 0.94 ** np.arange(101)]
+    else:
+        taps = np.exp(-0.5 * (np.arange(-9, 10) / {"narrow": 1, "wide": 3}[kernel]) ** 2)
+    truth = np.zeros(1000)
+    truth[40::80] = rng.uniform(1, 2, 12)
+    return pyias.Convolution(taps, 1000), truth
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("kernel", ["narrow", "wide", "causal"])
+def test_correlated_noise_that_weak_spikes_take_in(seed, kernel):
+    rng = np.random.default_rng(seed)
+    A, truth = spikes_behind(kernel, rng)
+    white = 0.06 * rng.standard_normal(1000)
+    b = A @ truth + signal.lfilter([1], [1, -0.7], white)
+    before = warned(r"Correlated\(\)", A, b)
+    after = pyias.solve(A, b, noise=pyias.Correlated())
+    assert error(after.x, truth) < 0.5 * error(before.x, truth)
+    # Weak spikes in white noise are not mistaken for it.
+    pyias.solve(A, A @ (truth + 0.15 * rng.normal(size=1000) * (rng.random(1000) < 0.05)) + white)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("size", [0.5, 4])
+def test_outliers_that_pairs_of_spikes_take_in(seed, size):
+    rng = np.random.default_rng(seed)
+    A, truth = spikes_behind("causal", rng)
+    clean = A @ truth + 0.03 * rng.standard_normal(1000)
+    b = clean + size * (np.arange(1000) % 80 == 5) * rng.choice([-1, 1], 1000)
+    before = warned(r"Outliers\(\)", A, b)
+    assert error(pyias.solve(A, b, noise=pyias.Outliers()).x, truth) < 0.1 * error(before.x, truth)
+    pyias.solve(A, clean)
+
+
+@pytest.mark.parametrize("slow", [True, False])
+def test_a_background_on_a_sinogram_is_told_from_correlation(slow):
+    truth = problems.shapes(n=32).truth
+    A = pyias.Radon(truth.shape, np.linspace(0, np.pi, 24, endpoint=False))
+    clean, options = A @ truth, {"sparsity": pyias.Increments(truth.shape)}
+    noise = 0.01 * np.random.default_rng(0).standard_normal(clean.shape)
+    angle, offset = np.indices(clean.shape) / np.reshape(clean.shape, (2, 1, 1))
+    if slow:
+        noise, remedy = (
+            noise + 0.1 * (np.sin(3 * angle) + offset**2),
+            {"background": pyias.Smooth()},
+        )
+    else:
+        noise, remedy = 2 * signal.lfilter([1], [1, -0.8], noise), {"noise": pyias.Correlated()}
+    b = clean + clean.max() * noise
+    before = warned(r"Smooth\(\)" if slow else r"Correlated\(\)", A, b, **options)
+    assert error(pyias.solve(A, b, **options, **remedy).x, truth) < 0.7 * error(before.x, truth)
+
+
 def test_a_model_that_does_not_fit_is_named_at_an_estimated_level_too():
     A, b, _, truth = problems.sensing(m=120, n=300, k=8)
     before = warned("χ²/m = .* estimated noise level", A, b, model=pyias.Gamma(scale=1e-9))

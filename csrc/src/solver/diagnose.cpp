@@ -22,7 +22,7 @@ bool beyond_chance(double ratio, double dof) { return dof * (ratio - 1 - std::lo
 /// The share of b that is signal, judged by how it leans towards the strong directions of A. With
 /// M = A Aᵀ scaled to a mean eigenvalue of 1, bᵀMb / bᵀb is 1 for noise, and the mean square of the
 /// eigenvalues for an x that is spread evenly. Nothing if those are too alike to tell.
-std::optional<double> share_of_signal(const Finished& fit) {
+std::optional<double> signal_by_spectrum(const Finished& fit) {
   Problem& problem = fit.problem;
   const double m = fit.criterion.count();
   const Vector &norms = problem.column_norms(), &roots = fit.criterion.roots();
@@ -67,7 +67,7 @@ bool check_sparsity(const Finished& fit, const Score& score, Result& result) {
       free && !stated ? fit.choice.evidence.back().noise : fit.criterion.data_size();
   const auto faint_sources = [&] {
     return score.share < kManySources &&
-           (free || share_of_signal(fit).value_or(0) < 1 - std::pow(error / size, 2) / 2);
+           (free || signal_by_spectrum(fit).value_or(0) < 1 - std::pow(error / size, 2) / 2);
   };
   const bool poor = stated ? error > kPoorIfFull * size && error > kFarAbove * level
                            : setup.transform->selects() &&

@@ -10,6 +10,13 @@ namespace pyias::detail {
 
 using std::size_t;
 
+namespace {
+
+/// Noise with this correlation has 1.7 times the variance in a long sum that white noise has.
+constexpr double kHarmful = 0.25;
+
+}  // namespace
+
 template <class Visit>
 void Residuals::for_blocks(const Visit& visit) const {
   const size_t blocks = std::clamp<size_t>(size_t(count_ / kFewestData), 1, 16);
@@ -45,7 +52,13 @@ Finding Residuals::drift() const {
   if (!setup_.transform->selects() && !fit_.choice.greedy) return {};
   const double offset = std::pow(std::accumulate(e_.begin(), e_.end(), 0.0), 2) / count_ / square_;
   if (offset > std::max(kShareOfVariance, kChance * kChance / count_)) {
-    return baseline("the residuals have a mean");
+    Finding found = baseline("the residuals have a mean");
+    // Under a bound, x takes in slow noise of one sign only, and leaves the other.
+    if (found && setup_.box.present && has<Gaussian>() &&
+        score_.correlation - offset > kHarmful * (1 - offset)) {
+      *found += "; or, if it is the noise that is slow, noise=Correlated()";
+    }
+    return found;
   }
   double between = 0, most = 0, blocks = 0;
   for_blocks([&](size_t begin, size_t end) {
@@ -95,40 +108,75 @@ Finding Residuals::raised_floor() const {
 }
 
 Finding Residuals::correlation() const {
-  // Noise with this correlation has 1.7 times the variance in a long sum that white noise has.
-  constexpr double kHarmful = 0.25;
   if (score_.correlation < std::max(kHarmful, kChance / std::sqrt(count_))) return {};
-  return correlated(score_.correlation);
+  const Finding slow = residual_is_slow() ? baseline("the residuals vary slowly") : Finding();
+  return slow ? slow : correlated(score_.correlation);
 }
 
-/// A fit of increments can take in correlated noise as signal. Then a much simpler fit, with each
-/// residual foretold from its two neighbours, predicts about as well.
+/// Whether a few splines take much of the residual, and more than they would of correlated noise.
+bool Residuals::residual_is_slow() const {
+  constexpr double kPieces = 4, kMuch = 0.3;
+  const DataGrid& grid = fit_.criterion.grid();
+  const double length = double(*std::max_element(shape_.begin(), shape_.end())) / kPieces;
+  if (shape_.size() > 3 || length < 2 || setup_.whitener || has<Correlated>()) return false;
+  const double splines = Splines::count(grid, length);
+  if (splines > Splines::kMost || kPieces * splines > count_) return false;
+  Vector rest(e_.size());
+  combine(rest.size(), 1, b_.data(), -1, fitted_.data(), rest.data());
+  rest = fit_.observation.cleared(fit_.problem, std::move(rest), length);
+  for (size_t i = 0; i < rest.size(); ++i) rest[i] *= counted_[i] * fit_.criterion.roots()[i];
+  const double left = dot(rest.size(), rest.data(), rest.data());
+  const double rho = dot(rest.size() - channels_, rest.data(), rest.data() + channels_) / left;
+  const double expected = splines / count_ * (1 + rho) / (1 - rho) * left;
+  const double taken = square_ - left;
+  return taken > kMuch * square_ && taken > expected * (1 + kChance * std::sqrt(2 / splines));
+}
+
+/// A fit of increments, or of spikes behind a blur, can take in correlated noise as signal. Then a
+/// much simpler fit, with each residual foretold from its two neighbours, predicts about as well.
 Finding Residuals::absorbed_correlation() const {
-  const double least = std::max(0.25, kChance / std::sqrt(count_));
   constexpr double kSimple = 0.25, kMost = 0.97, kAsWell = 1.1;
-  if (setup_.transform->selects() || setup_.overdetermined()) return {};
+  // Weak spikes behind a blur are much like such noise, so there more is asked: that a few strong
+  // ones leave little of the data, with a clear correlation, and predict all but as well.
+  constexpr double kLittleLeft = 0.6, kClear = 0.4, kAsWellAsSpikes = 1.05;
+  const bool selects = setup_.transform->selects();
+  if (setup_.overdetermined() || (selects && shape_.size() > 1)) return {};
+  const double least = std::max(selects ? kClear : kHarmful, kChance / std::sqrt(count_));
   const Score& chosen = fit_.choice.score.value_or(score_);
-  const double own = chosen.noise / std::sqrt(1 - chosen.share);
   const std::vector<Score>& trials = fit_.choice.evidence;
   // The weakest penalty of all did best, and the strongest left noise that is far from white.
-  if (trials.size() > 1 && trials[0].error == chosen.error && chosen.share < kCrowdedShare &&
-      score_.correlation > 0 && trials.back().correlation > least) {
+  if (!selects && trials.size() > 1 && trials[0].error == chosen.error &&
+      chosen.share < kCrowdedShare && score_.correlation > 0 && trials.back().correlation > least) {
     return correlated(trials.back().correlation);
   }
+  const auto error = [](const Score& fit) { return fit.noise / std::sqrt(1 - fit.share); };
+  // A crowded fit of slow noise seems ever better, so the best of the others stands for it.
+  const bool crowded = selects && chosen.share > kCrowdedShare;
+  double own = crowded ? kInfinity : error(chosen);
   for (const Score& trial : trials) {
+    if (crowded && trial.share <= kCrowdedShare) own = std::min(own, error(trial));
+  }
+  const double as_well = selects ? kAsWellAsSpikes : kAsWell;
+  for (const Score& trial : trials) {
+    if (selects &&
+        (2 * trial.share > chosen.share || trial.noise > kLittleLeft * fit_.criterion.data_size()))
+      continue;
     const double rho = trial.correlation;
     if (trial.share > kSimple || trial.share >= chosen.share || rho < least || rho > kMost)
       continue;
     // A rough signal under white noise has a correlation that falls more slowly than this.
     if (trial.second_correlation > rho * rho + 2 / std::sqrt(count_)) continue;
     const double left = 1 - 2 * rho * rho / (1 + trial.second_correlation);
-    if (trial.noise * std::sqrt(left / (1 - trial.share)) < kAsWell * own) return correlated(rho);
+    if (!(trial.noise * std::sqrt(left / (1 - trial.share)) < as_well * own)) continue;
+    if (!selects || has<Correlated>()) return correlated(rho);
+    return say("x has many weak entries, which look like noise that is correlated by ", rho,
+               " from one datum to the next. Unless they belong in x, pass noise=Correlated()");
   }
   return {};
 }
 
 /// Slow noise and a smooth or textured signal are the same thing to the data.
-Finding Residuals::lost_signal() const {
+Finding Residuals::overgrown_noise() const {
   // Of the data's variance in the noise, and of the noise's in its white part.
   constexpr double kMuch = 0.2, kLittle = 0.25;
   const auto* given = std::get_if<Correlated>(&fit_.options.noise);

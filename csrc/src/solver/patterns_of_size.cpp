@@ -67,7 +67,7 @@ Finding Residuals::outliers() const {
   }
   // They matter once they are a twentieth of the misfit.
   if (!(20 * square > square_ && deviation_ > 0))
-    return shape_.size() > 1 ? absorbed_outliers() : Finding();
+    return shape_.size() > 1 || setup_.transform->selects() ? absorbed_outliers() : Finding();
   return concat(
       wild, wild > 1 ? " data look like outliers" : " datum looks like an outlier", ", up to ",
       std::lround(largest / deviation_), " noise deviations from the fit, at flat index ",
@@ -84,34 +84,77 @@ bool Residuals::fit_is_smooth() const {
   return quantile(steps, 0.75) < deviation_;
 }
 
-/// A fit of increments can take in wild samples whole, and leave no residual.
+/// How far a value is beyond its neighbours on all sides, or zero.
+double Residuals::standing(size_t i, const Vector& values) const {
+  double least = kInfinity;
+  for (size_t axis = shape_.size(), step = channels_; axis-- > 0; step *= shape_[axis]) {
+    if (i < step || i + step >= b_.size() || !counted_[i - step] || !counted_[i + step]) return 0;
+    const double before = values[i] - values[i - step], after = values[i] - values[i + step];
+    if (before * after <= 0) return 0;
+    least = std::min({least, std::abs(before), std::abs(after)});
+  }
+  return least;
+}
+
+/// Whether one entry of a sparse x, and the noise nearby, could make a datum stand out as it does.
+bool Residuals::could_be_source(size_t i, double bar) const {
+  // The noise may be larger here. Other sources may hide a part of this one's height.
+  constexpr size_t kNear = 8;
+  constexpr double kBeyondSteps = 8, kHidden = 1.3;
+  std::vector<double> steps;
+  for (size_t j = i - std::min(i - channels_, kNear * channels_);
+       j < std::min(b_.size(), i + kNear * channels_); ++j) {
+    if (counted_[j] && counted_[j - channels_])
+      steps.push_back(std::abs(b_[j] - b_[j - channels_]));
+  }
+  bar = std::max(bar, kBeyondSteps * quantile(steps, 0.5));
+
+  Problem& problem = fit_.problem;
+  Vector column(setup_.m), row(setup_.n);
+  column[i] = 1;
+  problem.adjoint(column, row);
+  const Vector& norms = problem.column_norms();
+  for (size_t j = 0; j < row.size(); ++j) row[j] = norms[j] > 0 ? row[j] * row[j] / norms[j] : 0;
+  const size_t likest = size_t(std::max_element(row.begin(), row.end()) - row.begin());
+  row.assign(row.size(), 0.0);
+  row[likest] = 1;
+  problem.forward(row, column);
+  return !(standing(i, b_) > bar + kHidden * standing(i, column) * std::abs(b_[i] / column[i]));
+}
+
+/// A fit can take in wild samples whole, and leave no residual: by two jumps or, behind a kernel
+/// with a sudden onset, by two spikes that cancel.
 Finding Residuals::absorbed_outliers() const {
   // So far beyond the usual step, on all sides, that a rough signal has none; or half as far, and
-  // more than the glints in a photograph.
+  // more than the glints in a photograph; or a third as far, where the columns of A are smooth.
   constexpr double kWild = 15, kGlints = 0.005;
-  if (setup_.transform->selects() || has<Correlated>()) return {};
+  constexpr size_t kMostExamined = 16;
+  const bool selects = setup_.transform->selects();
+  if (has<Correlated>() || (selects && (shape_.size() > 1 || setup_.whitener))) return {};
   std::vector<double> steps;
   for (size_t i : sample_) {
     if (i >= channels_) steps.push_back(std::abs(b_[i] - b_[i - channels_]));
   }
   const double bar = kWild * quantile(steps, 0.75);
-  const auto stands_out = [&](size_t i, double by) {
-    for (size_t axis = shape_.size(), step = channels_; axis-- > 0; step *= shape_[axis]) {
-      if (i < step || i + step >= b_.size() || !counted_[i - step] || !counted_[i + step])
-        return false;
-      const double before = b_[i] - b_[i - step], after = b_[i] - b_[i + step];
-      if (before * after <= 0 || std::min(std::abs(before), std::abs(after)) <= by) return false;
-    }
-    return true;
-  };
-  size_t wild = 0, odd = 0;
+  size_t wild = 0, odd = 0, sources = 0, onsets = 0;
   for (size_t i = 0; i < b_.size() && bar > 0; ++i) {
-    if (counted_[i] && stands_out(i, bar / 2)) ++odd, wild += stands_out(i, bar);
+    const double by = counted_[i] ? standing(i, b_) : 0;
+    onsets += i >= channels_ && by == 0 && std::abs(b_[i] - b_[i - channels_]) > bar / 3;
+    if (!selects) {
+      odd += by > bar / 2, wild += by > bar;
+    } else if (by > bar / 3 && sources < kMostExamined) {
+      ++(wild < kMostExamined && could_be_source(i, bar / 3) ? sources : wild);
+    }
   }
   if (shape_.size() > 1 && double(odd) > kGlints * count_) wild = odd;
-  if (wild == 0) return {};
+  // Among many sources some are neighbours, and cancel, by chance.
+  const double pairs =
+      selects ? std::pow(double(onsets - std::min(onsets, wild)), 2) / count_ / 2 : 0;
+  if (double(wild) <= pairs + 3 * std::sqrt(pairs)) return {};
   return concat(wild,
-                " data look like outliers, far from all their neighbours. Pass "
+                wild > 1 ? " data look like outliers, far from all their"
+                         : " datum looks like an outlier, far from all its",
+                " neighbours. Pass "
                 "noise=Outliers(), or mask them");
 }
 

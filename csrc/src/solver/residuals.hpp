@@ -38,7 +38,7 @@ class Residuals {
   Finding raised_floor() const;
   Finding correlation() const;
   Finding absorbed_correlation() const;
-  Finding lost_signal() const;
+  Finding overgrown_noise() const;
 
  private:
   /// Standard deviations that chance reaches once in 20,000.
@@ -57,6 +57,9 @@ class Residuals {
   double line_mean(const Vector& values, std::size_t axis, std::size_t line) const;
   Finding absorbed_outliers() const;
   bool fit_is_smooth() const;
+  double standing(std::size_t i, const Vector& values) const;
+  bool could_be_source(std::size_t i, double bar) const;
+  bool residual_is_slow() const;
   template <class Visit>
   void for_blocks(const Visit& visit) const;
   Finding baseline(const std::string& sign) const;
