@@ -119,10 +119,60 @@ def test_the_camera_is_measured_on_one_frame(given):
     b = 100 + 2.5 * rng.poisson(photons) + 3 * rng.standard_normal(photons.shape)
     noise, sparsity = pyias.PoissonGaussian(**given), pyias.Increments(b.shape)
     result = pyias.solve(sp.eye(b.size), b, noise=noise, sparsity=sparsity)
-    assert result.noise.gain == pytest.approx(2.5, rel=0.3)
-    assert result.noise.read_std == pytest.approx(3, rel=0.4)
+    assert result.noise.gain == pytest.approx(2.5, rel=0.08)
+    assert result.noise.read_std == pytest.approx(3, rel=0.1)
     assert result.noise.offset == pytest.approx(100, abs=2)
     assert error(result.x, 100 + 2.5 * photons) < 0.4 * error(b, 100 + 2.5 * photons)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_cartoon_keeps_its_greedy_stage_under_a_camera(seed):
+    rng, photons = np.random.default_rng(seed), 500 * problems.shapes(n=64).truth
+    b = 2.5 * rng.poisson(photons) + 3 * rng.standard_normal(photons.shape)
+    options = {"noise": pyias.PoissonGaussian(), "sparsity": pyias.Increments(b.shape)}
+    result = pyias.solve(pyias.Identity(b.shape), b, **options)
+    assert isinstance(result.model, pyias.GlobalHybrid) and error(result.x, 2.5 * photons) < 0.01
+    assert result.noise.gain == pytest.approx(2.5, rel=0.12)
+
+
+def decay(n):
+    """A kernel with a sudden onset."""
+    return pyias.Convolution(np.r_[np.zeros(100), 0.94 ** np.arange(101)], n)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("photons", [20, 500])
+@pytest.mark.parametrize("bounds", [None, (0, None)])
+def test_the_camera_is_measured_where_x_could_follow_the_bright_data(seed, photons, bounds):
+    rng, A, truth = np.random.default_rng(seed), decay(2000), np.zeros(2000)
+    truth[40::80] = photons * rng.uniform(0.4, 1, 25)
+    b = 2.5 * rng.poisson(np.maximum(A @ truth, 0)) + 3 * rng.standard_normal(2000)
+    result = pyias.solve(A, b, noise=pyias.PoissonGaussian(), bounds=bounds)
+    assert result.noise.gain == pytest.approx(2.5, rel=0.2)
+    assert error(result.fitted, 2.5 * (A @ truth)) < 0.4 / photons**0.5
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("run", [2, 3])
+def test_outliers_among_the_last_data_are_not_a_jump(seed, run):
+    rng = np.random.default_rng(seed)
+    A, b, _, truth = problems.steps(seed)
+    wild = (rng.random(b.size) < 0.1) | (np.arange(b.size) >= b.size - run)
+    spoilt = b + wild * rng.uniform(0.4, 1, b.size) * abs(b).max()
+    options = {"sparsity": pyias.Increments(truth.size, "start"), "noise": pyias.Outliers()}
+    result = pyias.solve(A, spoilt, **options)
+    assert result.outliers[-run:].all() and abs(result.x[-1] - truth[-1]) < 0.1
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_outliers_are_not_pairs_of_spikes(seed):
+    rng, A, truth = np.random.default_rng(seed), decay(1000), np.zeros(1000)
+    truth[40::80] = rng.uniform(1, 2, 12)
+    # None is at an onset, which no method could then place.
+    wild = np.arange(1000) % 80 == 5
+    b = A @ truth + 0.03 * rng.standard_normal(1000) + wild * rng.uniform(0.4, 3, 1000)
+    result = pyias.solve(A, b, noise=pyias.Outliers())
+    assert result.outliers[wild].all() and error(result.x, truth) < 0.02
 
 
 @pytest.mark.parametrize("coefficients", [(0.7,), (0.5, -0.3), (0.2, 0.1, 0.4)])
@@ -185,12 +235,16 @@ def test_a_reference_stays_unknown_beside_masked_channels(masked, dtype):
     assert error(result.x, reduced.x) < 1e-4
 
 
-def test_the_covariance_of_a_masked_channel_need_not_make_sense():
-    A, b, noise_std, _ = problems.sensing(m=50, n=150, k=3)
-    covariance, b = noise_std**2 * np.eye(50), np.ma.array(b, mask=np.arange(50) == 7)
-    sound = pyias.solve(A, b, noise_cov=covariance)
-    covariance[7] = covariance[:, 7] = -1
-    np.testing.assert_array_equal(pyias.solve(A, b, noise_cov=covariance).x, sound.x)
+@pytest.mark.filterwarnings("ignore::pyias.FitWarning")
+def test_a_singular_covariance_with_a_mask_is_a_dense_least_squares():
+    """A masked datum is one more unknown, under the pseudo-inverse of the whole covariance."""
+    rng, mask = np.random.default_rng(0), np.isin(np.arange(30), [4, 17])
+    A, root = rng.standard_normal((30, 6)), rng.standard_normal((30, 24))
+    b = A @ rng.standard_normal(6) + root @ rng.standard_normal(24)
+    W = np.linalg.pinv(root)
+    dense = np.linalg.lstsq(W @ np.c_[A, np.eye(30)[:, mask]], W @ b, rcond=None)[0][:6]
+    options = {"noise_cov": root @ root.T, "model": pyias.Gamma(eta=1, scale=1e12), "tol": 1e-10}
+    assert error(pyias.solve(A, np.ma.array(b, mask=mask), **options).x, dense) < 1e-7
 
 
 def splines(size, length):
@@ -228,6 +282,20 @@ def test_jumps_on_a_drift(seed):
         sp.eye(2000), b, sparsity=pyias.Increments(2000), background=pyias.Smooth()
     )
     assert result.support.sum() == 3 and np.std(result.background - drift) < 0.06
+
+
+@pytest.mark.parametrize("slope", [0, 1])
+@pytest.mark.parametrize("noise", [None, pyias.Outliers(), pyias.Correlated()])
+def test_data_that_are_all_background_leave_nothing(slope, noise):
+    b = 3.7 + slope * np.linspace(0, 1, 200)
+    result = pyias.solve(blur(200), b, background=pyias.Smooth(), noise=noise)
+    assert not result.x.any() and error(result.background, b) < 1e-10
+
+
+def test_no_data_have_no_outliers():
+    A = problems.sensing(m=50, n=150, k=3).matrix
+    result = pyias.solve(A, np.zeros(50), noise=pyias.Outliers())
+    assert not result.x.any() and not result.outliers.any()
 
 
 def test_stars_on_a_glow_with_outliers():

@@ -4,15 +4,19 @@
 #include <cmath>
 #include <numeric>
 
+#include "automatic/leverage.hpp"
 #include "data/camera.hpp"
+#include "support/significance.hpp"
 
 namespace pyias::detail {
 namespace {
 
 /// Marks mostly settle in two or three rounds.
 constexpr int kMostRounds = 6;
-/// Variances come from a fit with even weights, and then from one with those.
-constexpr int kVarianceRounds = 2;
+/// The rates of counts come from a fit with even weights, and then from one with those.
+constexpr int kRateRounds = 2;
+/// A camera's second trial mostly confirms the weights from its first.
+constexpr int kCameraRounds = 3;
 
 class Learner {
  public:
@@ -22,14 +26,16 @@ class Learner {
 
   Choice run() {
     begin();
-    // Variances want the fit that predicts best, and the rest one that leaves the noise alone.
+    // Rates want the fit that predicts best, and the rest one that leaves the noise alone.
     Options pilot;
-    if (learns_variances()) pilot.model = single(gamma_model());
+    if (is<Poisson>()) pilot.model = single(gamma_model());
     const bool asked_for = pilot.model.empty() && options_.model.empty() &&
                            options_.strength == 1 && options_.tol == pilot.tol &&
                            std::holds_alternative<Exact>(options_.inner);
-    for (int round = 0; round < (learns_variances() ? kVarianceRounds : kMostRounds) && open();
-         ++round) {
+    const int rounds = is<Poisson>()           ? kRateRounds
+                       : is<PoissonGaussian>() ? kCameraRounds
+                                               : kMostRounds;
+    for (int round = 0; round < rounds && open(); ++round) {
       Choice choice = choose(problem_, observation_, pilot, after_fit_, guess_);
       if (!choice.score) break;
       if (!learn(choice, round)) {
@@ -64,13 +70,16 @@ class Learner {
           std::accumulate(b.begin(), b.end(), 0.0) / double(problem_.setup.observed);
       observation_.factors.assign(b.size(), mean > 0 ? 1 / mean : 1);
     }
-    if (is<PoissonGaussian>())
-      observation_.noise =
-          estimate_camera(std::get<PoissonGaussian>(options_.noise), {{}, {}, {}, {}});
+    if (const auto* given = std::get_if<PoissonGaussian>(&options_.noise)) {
+      const Frame frame = frame_of_neighbours(observation_.grid, b, observation_.weights);
+      observation_.noise = estimate_camera(*given, b, frame);
+      learn_weights(means_of_neighbours(observation_.grid, b, observation_.weights), 1);
+    }
     observation_.apply_to(problem_);
 
     if (is<Outliers>()) {
       const std::optional<double> noise = find_outliers_as_unknowns(problem_, observation_);
+      incoherent_ = noise.has_value();
       guess_ = noise ? *noise : find_first_outliers(problem_, observation_, after_fit_);
     }
     if (learns_filter()) guess_ = find_filter(problem_, observation_, after_fit_);
@@ -91,7 +100,7 @@ class Learner {
     const Score& score = *choice.score;
     Vector residual = residual_of(parts.fitted);
 
-    bool changed = learns_variances();
+    bool changed = false;
     if (learns_length() && round == 0) {
       Vector rest = residual;
       combine(rest.size(), 1, rest.data(), 1, parts.background.data(), rest.data());
@@ -99,34 +108,51 @@ class Learner {
           best_length(problem_, observation_, rest, shortest_, score.correlation);
       changed |= observation_.smooth->length != shortest_;
     }
-    if (is<Outliers>())
-      changed |=
-          mark_outliers(observation_, residual, score.share, choice.criterion->least_noise());
-    if (learns_variances()) {
-      const Vector leverage = choice.criterion->leverage(choice.path->step.route());
-      // Means that follow the noise of their own data would bias both the camera and the fit, so
-      // they come from a smoother one.
-      constexpr double kSmoother = 3;
-      if (!problem_.setup.transform->selects())
-        choice.path->fit(kSmoother * choice.path->search().strength);
-      const Vector means = observation_.split(problem_, point).fitted;
-      if (const auto* given = std::get_if<PoissonGaussian>(&options_.noise)) {
-        observation_.noise =
-            estimate_camera(*given, {observation_.weights, means, residual, leverage});
-      }
-      learn_weights(means);
+    if (is<Outliers>()) {
+      const Mixture mixture =
+          residual_mixture(observation_, residual, score.share, choice.criterion->least_noise());
+      if (choice.greedy && !incoherent_)
+        trade_with_outliers(problem_, observation_, point, mixture, residual);
+      changed |= mark_outliers(observation_, residual, score.share, mixture);
     }
+    if (learns_variances()) changed |= learn_variances(choice, point, std::move(residual), round);
     if (changed) guess_ = learns_variances() ? 1 : score.noise;
     return changed;
   }
 
-  void learn_weights(const Vector& means) {
-    const auto* camera = std::get_if<PoissonGaussian>(&observation_.noise);
+  bool learn_variances(Choice& choice, const Point& point, Vector residual, int round) {
+    const auto* given = std::get_if<PoissonGaussian>(&options_.noise);
     const bool selects = problem_.setup.transform->selects();
+    Frame frame{observation_.weights, {}, std::move(residual), {}};
+    if (given && (choice.greedy || selects)) {
+      const std::vector<std::uint8_t> support = significant(problem_, point, choice.greedy ? 1 : 0);
+      frame.leverages = support_leverage(problem_, support);
+      refit_on_support(problem_, support, frame.residuals);
+    } else if (given) {
+      frame.leverages = choice.criterion->leverage(choice.path->step.route());
+    }
+    // Means that follow the noise of their own data would bias both the camera and the fit, so
+    // they come from a smoother one.
+    constexpr double kSmoother = 3;
+    if (!selects && !choice.greedy) choice.path->fit(kSmoother * choice.path->search().strength);
+    frame.means = observation_.split(problem_, point).fitted;
+    if (given) {
+      const PoissonGaussian last = std::get<PoissonGaussian>(observation_.noise);
+      const PoissonGaussian next = estimate_camera(*given, observation_.b, frame);
+      observation_.noise = next;
+      // The first weights came from no fit, and are rough whatever the camera.
+      if (round > 0 && weigh_alike(last, next, frame)) return false;
+    }
     // Between sources the ground is truly dark. In a picture, a mean of under a photon is noise.
+    learn_weights(frame.means, selects ? 0 : 1);
+    return true;
+  }
+
+  void learn_weights(const Vector& means, double doubt) {
+    const auto* camera = std::get_if<PoissonGaussian>(&observation_.noise);
     observation_.factors =
-        camera_precisions(camera ? *camera : PoissonGaussian{1, 0, 0}, means, selects ? 0 : 1);
-    if (selects) return;
+        camera_precisions(camera ? *camera : PoissonGaussian{1, 0, 0}, means, doubt);
+    if (problem_.setup.transform->selects()) return;
     problem_.local_weights = problem_.setup.weighted->column_means(observation_.factors);
   }
 
@@ -136,6 +162,8 @@ class Learner {
   const std::function<void()>& after_fit_;
   /// The noise level of the last round, or zero.
   double guess_ = 0, shortest_ = 0;
+  /// Whether the columns of A are known to be unlike each other, and unlike an outlier.
+  bool incoherent_ = false;
 };
 
 }  // namespace

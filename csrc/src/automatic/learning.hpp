@@ -4,6 +4,7 @@
 
 #include "automatic/choice.hpp"
 #include "data/observation.hpp"
+#include "data/outliers.hpp"
 
 namespace pyias::detail {
 
@@ -20,10 +21,17 @@ double find_first_outliers(Problem& problem, Observation& observation,
 /// The same at far less cost, if the columns of A are incoherent and a convincing x is found.
 std::optional<double> find_outliers_as_unknowns(Problem& problem, Observation& observation);
 
-/// Marks them anew from a fit's residuals. `leverage` is that of the data it used. False if none
-/// changed.
+/// The mixture that a fit's residuals come from. `leverage` is that of the data it used.
+Mixture residual_mixture(const Observation& observation, const Vector& residual, double leverage,
+                         double least_noise);
+
+/// Changes `residual`, which is that of a greedy fit, to that of a likelier one nearby, if any.
+void trade_with_outliers(Problem& problem, const Observation& observation, const Point& point,
+                         const Mixture& mixture, Vector& residual);
+
+/// Marks them anew from such residuals. False if none changed.
 bool mark_outliers(Observation& observation, const Vector& residual, double leverage,
-                   double least_noise);
+                   const Mixture& mixture);
 
 /// Sets the coefficients of the correlated noise in `observation`, and returns its level. They come
 /// from sparse fits, since one that takes in some of the noise leaves the rest looking white.

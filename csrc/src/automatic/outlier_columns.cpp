@@ -40,9 +40,10 @@ std::optional<double> find_outliers_as_unknowns(Problem& problem, Observation& o
   const Setup& setup = problem.setup;
   const WeightedMap& a = problem.weighted();
   if (!setup.transform->selects() || setup.observed >= setup.n || a.cleared > 0) return {};
+  const Criterion criterion(problem, observation.grid);
+  if (!(criterion.data_size() > kLeastData)) return {};
   Options options;
   options.sparsity.unpenalized = setup.unpenalised;
-  const Criterion criterion(problem, observation.grid);
   const auto map = std::make_shared<WithIdentity>(a);
   const Setup wider(map, nullptr, options, {}, 1);
   Problem both(wider, problem.b(), criterion.data_size());
@@ -60,8 +61,9 @@ std::optional<double> find_outliers_as_unknowns(Problem& problem, Observation& o
   combine(setup.m, 1, residual.data(), 1, &point.x[setup.n], residual.data());
   const auto members =
       std::count_if(&point.x[0], &point.x[setup.n], [](double x) { return x != 0; });
-  mark_outliers(observation, residual, double(members) / double(setup.observed),
-                criterion.least_noise());
+  const double leverage = double(members) / double(setup.observed);
+  mark_outliers(observation, residual, leverage,
+                residual_mixture(observation, residual, leverage, criterion.least_noise()));
   return exchange.noise(false);
 }
 

@@ -3,15 +3,18 @@
 
 #include "automatic/learning.hpp"
 #include "automatic/scales.hpp"
-#include "data/outliers.hpp"
 
 namespace pyias::detail {
 namespace {
 
 using std::size_t;
 
+/// Beyond this, held-out errors would be inflated without limit.
+constexpr double kMostLeverage = 0.9;
+
 /// The size of each datum's error if the fit had not used it, or zero if it is masked.
 Vector held_out(const Observation& observation, const Vector& residual, double leverage) {
+  leverage = std::min(leverage, kMostLeverage);
   Vector sizes(residual.size());
   for (size_t i = 0; i < sizes.size(); ++i) {
     const double used = observation.factors.empty() ? 1 : observation.factors[i];
@@ -39,15 +42,16 @@ Vector inliers(const Observation& observation, const Vector& sizes, double limit
   return factors;
 }
 
-/// Beyond this, held-out errors would be inflated without limit.
-constexpr double kMostLeverage = 0.9;
-
 }  // namespace
 
+Mixture residual_mixture(const Observation& observation, const Vector& residual, double leverage,
+                         double least_noise) {
+  return mixture_of(observation, held_out(observation, residual, leverage), least_noise);
+}
+
 bool mark_outliers(Observation& observation, const Vector& residual, double leverage,
-                   double least_noise) {
-  const Vector sizes = held_out(observation, residual, std::min(leverage, kMostLeverage));
-  Vector factors = inliers(observation, sizes, mixture_of(observation, sizes, least_noise).limit());
+                   const Mixture& mixture) {
+  Vector factors = inliers(observation, held_out(observation, residual, leverage), mixture.limit());
   observation.factors.swap(factors);
   return factors != observation.factors;
 }

@@ -2,6 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
+
+#include "automatic/scales.hpp"
 
 namespace pyias::detail {
 namespace {
@@ -28,9 +31,11 @@ bool edges_are_strong(const Problem& problem, const Point& point, double noise) 
   Vector storage;
   const double* y = setup.groups.norms(point.y, storage);
   const double share = setup.transform->edge_share().value_or(1);
+  const Field weights = group_weights(problem);
   double variation = 0, in_strong = 0, strong = 0, weak = 0;
   for (std::size_t g = 0; g < setup.groups.count(); ++g) {
-    const double size = std::abs(y[g]) / (share * setup.group_units[g]) * sensitivity / noise;
+    const double size = std::abs(y[g]) / (share * setup.group_units[g]) * sensitivity *
+                        std::sqrt(weights[g]) / noise;
     variation += size;
     in_strong += size > kStrong ? size : 0;
     strong += size > kStrong;
@@ -110,6 +115,11 @@ class Contest {
     if (setup_.level_is_exact) return likelier(convex.score);
 
     const Score& score = greedy->score;
+    // Beside correlated noise, a crowd of weak entries is more of that noise.
+    if (std::holds_alternative<Correlated>(observation_.noise) &&
+        convex.score.share > kCrowdedShare && greedy->stands_clear()) {
+      return true;
+    }
     if (unrefuted && score.noise > stated_ && !agrees(score, stated_) && !greedy->stands_clear()) {
       return false;
     }
@@ -119,12 +129,25 @@ class Contest {
     const double chance = std::sqrt(2 * convex.score.share * m_) / m_;
     const double allowed =
         kTie * chance * (setup_.transform->selects() ? greedy->stands_clear() : greedy->doubtful);
-    return score.error <= std::exp(allowed) * convex.score.error;
+    const double needed = std::exp(-allowed) * score.error;
+    return needed <= convex.score.error || (judged_apart() && needed <= weighted_error());
   }
 
   std::optional<GreedyFit> greedy;
 
  private:
+  /// A path under a camera's weights is judged without them, and a greedy fit with them. That adds
+  /// to chance, so the simpler fit loses only if it does so both ways.
+  bool judged_apart() const {
+    return !setup_.transform->selects() && !observation_.own_variances().empty();
+  }
+  double weighted_error() {
+    path_.fit(path_.search().strength);
+    const Vector leverages = criterion_.leverage(path_.step.route());
+    const double freedom = std::accumulate(leverages.begin(), leverages.end(), 0.0);
+    return criterion_.score(path_.point, freedom).error;
+  }
+
   /// With many neighbours both fits have measured degrees of freedom, so one trial decides.
   bool won_on_contours(const Path::Trial& convex) {
     // In the data the two tie on photographs, where the greedy x is worse by a tenth. It has to

@@ -74,8 +74,9 @@ double noise_pull(Problem& problem) {
   return std::sqrt(std::sqrt(local) * std::sqrt(global > 0 ? global : local));
 }
 
-/// The learnt weights around each group, over their mean. The noise's pull goes with their root.
-/// A group takes the harmonic mean, so that an edge does not drag its noisier side along.
+}  // namespace
+
+// A group takes the harmonic mean, so that an edge does not drag its noisier side along.
 Field group_weights(const Problem& problem) {
   const Setup& setup = problem.setup;
   const Vector& local = problem.local_weights;
@@ -94,8 +95,6 @@ Field group_weights(const Problem& problem) {
   });
   return Field(std::move(weights));
 }
-
-}  // namespace
 
 Field balanced_scale(Problem& problem) {
   const Setup& setup = problem.setup;

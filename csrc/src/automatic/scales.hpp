@@ -22,4 +22,7 @@ void choose_eta(Hypermodel& model, const Setup& setup);
 /// How many noise deviations a single coefficient needs to survive the default greedy law.
 double greedy_bar(const Setup& setup);
 
+/// The learnt weights around each group, over their mean. The noise's pull goes with their root.
+Field group_weights(const Problem& problem);
+
 }  // namespace pyias::detail

@@ -3,49 +3,93 @@
 #include <algorithm>
 #include <cmath>
 
+#include "problem/box.hpp"
+
 namespace pyias::detail {
 namespace {
 
 using std::size_t;
 
 struct Level {
+  /// `count` is of degrees of freedom.
   double mean = 0, variance = 0, count = 0;
 };
 
+Level level_of(const Vector& b, const Frame& frame, Span<const size_t> members) {
+  Level level;
+  for (size_t i : members) {
+    level.mean += b[i] - frame.residuals[i];
+    level.variance += std::pow(frame.residuals[i], 2);
+    level.count += 1 - frame.leverages[i];
+  }
+  level.count = std::max(level.count, 1.0);
+  level.mean /= double(members.size());
+  level.variance /= level.count;
+  return level;
+}
+
 /// The variance at a series of means. The upper levels have ever fewer data, since a frame of stars
 /// has few bright ones.
-std::vector<Level> measure(const Frame& frame) {
+std::vector<Level> measure(const Vector& b, const Frame& frame) {
   constexpr size_t kEvenLevels = 12, kLeastInLevel = 30;
-  const Vector &means = frame.means, &residuals = frame.residuals, &leverages = frame.leverages;
   std::vector<size_t> order;
-  for (size_t i = 0; i < means.size(); ++i) {
+  for (size_t i = 0; i < b.size(); ++i) {
     if (frame.weights[i] > 0) order.push_back(i);
   }
   std::stable_sort(order.begin(), order.end(),
-                   [&](size_t a, size_t b) { return means[a] < means[b]; });
+                   [&](size_t i, size_t j) { return frame.means[i] < frame.means[j]; });
   std::vector<Level> levels;
-  for (size_t next = 0; next < order.size();) {
+  for (size_t next = 0, count = 0; next < order.size(); next += count) {
     const size_t left = order.size() - next;
-    size_t count = std::max(kLeastInLevel, std::min(order.size() / kEvenLevels, left / 2));
+    count = std::max(kLeastInLevel, std::min(order.size() / kEvenLevels, left / 2));
     if (left < count + kLeastInLevel) count = left;
-    Level& level = levels.emplace_back(Level{0, 0, double(count)});
-    double left_over = 1;
-    for (; count > 0; --count, ++next) {
-      level.mean += means[order[next]] / level.count;
-      level.variance += std::pow(residuals[order[next]], 2) / level.count;
-      left_over -= leverages[order[next]] / level.count;
-    }
-    // Where the fit spends more than half, what it leaves is no longer noise.
-    level.variance /= std::clamp(left_over, 0.5, 1.0);
+    levels.push_back(level_of(b, frame, {&order[next], count}));
   }
   return levels;
 }
 
+/// Noise sorts a flat ground into several levels, so those within a deviation of the first are one.
+double darkest_mean(const std::vector<Level>& levels) {
+  double sum = 0, count = 0;
+  for (const Level& level : levels) {
+    if (level.mean > levels[0].mean + std::sqrt(levels[0].variance)) break;
+    sum += level.count * level.mean, count += level.count;
+  }
+  return count > 0 ? sum / count : 0;
+}
+
 }  // namespace
 
-PoissonGaussian estimate_camera(PoissonGaussian given, const Frame& frame) {
-  const std::vector<Level> levels = measure(frame);
-  const double darkest = given.offset.value_or(levels.empty() ? 0 : levels[0].mean);
+Frame frame_of_neighbours(const DataGrid& grid, const Vector& b, const Vector& weights) {
+  const size_t m = b.size(), step = grid.channels, line = grid.shape.back() * step;
+  Frame frame{Vector(m), b, Vector(m), Vector(m)};
+  for (size_t i = 0; i < m; ++i) {
+    if (i % line < step || i % line + step >= line) continue;
+    if (!(weights[i - step] > 0 && weights[i] > 0 && weights[i + step] > 0)) continue;
+    frame.weights[i] = 1;
+    frame.means[i] = (b[i - step] + b[i] + b[i + step]) / 3;
+    frame.residuals[i] = (2 * b[i] - b[i - step] - b[i + step]) / std::sqrt(6.0);
+  }
+  return frame;
+}
+
+Vector means_of_neighbours(const DataGrid& grid, const Vector& b, const Vector& weights) {
+  Vector sums(b.size()), counts(b.size());
+  for (size_t axis = grid.shape.size(), step = grid.channels; axis-- > 0;
+       step *= grid.shape[axis]) {
+    for (size_t i = 0; i < b.size(); ++i) {
+      if (i / step % grid.shape[axis] == 0) continue;
+      if (weights[i] > 0) sums[i - step] += b[i], ++counts[i - step];
+      if (weights[i - step] > 0) sums[i] += b[i - step], ++counts[i];
+    }
+  }
+  for (size_t i = 0; i < b.size(); ++i) sums[i] = counts[i] > 0 ? sums[i] / counts[i] : b[i];
+  return sums;
+}
+
+PoissonGaussian estimate_camera(PoissonGaussian given, const Vector& b, const Frame& frame) {
+  const std::vector<Level> levels = measure(b, frame);
+  const double darkest = given.offset.value_or(darkest_mean(levels));
   // variance = gain · (mean − darkest) + floor, by least squares. The variance of a variance goes
   // with its square over the count.
   const bool floor_known = given.offset && given.read_std;
@@ -55,7 +99,8 @@ PoissonGaussian estimate_camera(PoissonGaussian given, const Frame& frame) {
     double sum = 0, sum_x = 0, sum_xx = 0, sum_y = 0, sum_xy = 0;
     for (const Level& level : levels) {
       const double x = std::max(0.0, level.mean - darkest);
-      const double expected = round == 0 ? level.variance : (gain * x + floor + level.variance) / 2;
+      const double expected =
+          round == 0 ? level.variance : std::max(gain * x + floor, level.variance / 2);
       const double weight = expected > 0 ? level.count / (expected * expected) : 0;
       sum += weight, sum_x += weight * x, sum_xx += weight * x * x;
       sum_y += weight * level.variance, sum_xy += weight * x * level.variance;
@@ -69,6 +114,20 @@ PoissonGaussian estimate_camera(PoissonGaussian given, const Frame& frame) {
   const double read = given.read_std.value_or(std::sqrt(floor));
   const bool moves = !given.offset && gain > 0;
   return {gain, read, darkest - (moves ? (floor - read * read) / gain : 0)};
+}
+
+bool weigh_alike(const PoissonGaussian& one, const PoissonGaussian& other, const Frame& frame) {
+  // Weights that are off by this factor from end to end cost a fit under 4% in variance.
+  constexpr double kAlike = 1.5;
+  const Vector first = camera_precisions(one, frame.means, 1),
+               second = camera_precisions(other, frame.means, 1);
+  double least = kInfinity, most = 0;
+  for (size_t i = 0; i < first.size(); ++i) {
+    if (!(frame.weights[i] > 0)) continue;
+    least = std::min(least, first[i] / second[i]);
+    most = std::max(most, first[i] / second[i]);
+  }
+  return most < kAlike * least;
 }
 
 Vector camera_precisions(const PoissonGaussian& camera, const Vector& means, double doubt) {

@@ -1,18 +1,34 @@
 #pragma once
 
+#include "problem/data_grid.hpp"
 #include "pyias/noise.hpp"
 #include "runtime/buffer.hpp"
 
 namespace pyias::detail {
 
-/// For each datum, what a fit says of it. Those with no weight are left out.
+/// What is known of the noise of each datum. Those with no weight are left out.
 struct Frame {
-  const Vector &weights, &means, &residuals, &leverages;
+  Vector weights;
+  /// An estimate of its mean, which follows little of its noise.
+  Vector means;
+  /// What a fit leaves of it, and the part of its variance that the fit takes in.
+  Vector residuals, leverages;
 };
+
+/// With no fit to go by: each datum against its two neighbours. What is sharp in the signal adds to
+/// the noise, so this errs towards too much of it.
+Frame frame_of_neighbours(const DataGrid& grid, const Vector& b, const Vector& weights);
+
+/// For each datum, the mean of those around it, which has none of its own noise.
+Vector means_of_neighbours(const DataGrid& grid, const Vector& b, const Vector& weights);
 
 /// Fills in what `given` leaves open. One frame shows only the line variance = gain · mean +
 /// constant; so unless it or the read noise is given, the offset is the darkest mean.
-PoissonGaussian estimate_camera(PoissonGaussian given, const Frame& frame);
+PoissonGaussian estimate_camera(PoissonGaussian given, const Vector& b, const Frame& frame);
+
+/// Whether two cameras, with nothing left open, give the data of `frame` about the same relative
+/// weights.
+bool weigh_alike(const PoissonGaussian& one, const PoissonGaussian& other, const Frame& frame);
 
 /// 1 / variance at each of `means`, for a camera with nothing left open. The weights are evened
 /// out as if each mean had `doubt` more photons.

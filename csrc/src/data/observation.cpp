@@ -168,7 +168,15 @@ void Observation::apply_to(Problem& problem) {
   if (!smooth || !smooth->length) return problem.replace(uncleared_, std::move(data));
   background_ = std::make_shared<Background>(std::make_shared<Splines>(grid, *smooth->length),
                                              filter_, uncleared_);
-  problem.replace(Background::cleared_map(background_), background_->cleared(std::move(data)));
+  Vector rest = background_->cleared(data);
+  // Where the background explains everything, what is left is rounding, and no data to be fitted.
+  constexpr double kRounding = 1e-10;
+  const auto size = [&](const Vector& values) {
+    return std::sqrt(
+        squared_distance(values.size(), uncleared_->weights_or_null(), values.data(), nullptr));
+  };
+  if (size(rest) < kRounding * size(data)) rest.assign(rest.size(), 0.0);
+  problem.replace(Background::cleared_map(background_), std::move(rest));
 }
 
 Vector Observation::cleared(const Problem& problem, Vector values, double length) const {

@@ -34,9 +34,7 @@ Mixture::Mixture(const std::vector<double>& residuals, double least) {
     double inliers = 0, square = 0;
     cost = 0;
     for (double size : sizes) {
-      const double z = size / deviation;
-      const double noise = z < 38 ? (1 - share) * std::exp(-z * z / 2) / deviation : 0;
-      const double density = noise + share * kTailConstant / (width + size / width * size);
+      const double noise = noise_at(size), density = noise + tail_at(size);
       inliers += noise / density;
       square += noise / density * size * size;
       if (round + 1 == kRounds) cost -= 2 * std::log(density);
@@ -46,10 +44,23 @@ Mixture::Mixture(const std::vector<double>& residuals, double least) {
   }
 }
 
+double Mixture::noise_at(double size) const {
+  const double z = size / deviation;
+  return z < 38 ? (1 - share) * std::exp(-z * z / 2) / deviation : 0;
+}
+
+double Mixture::tail_at(double size) const {
+  return share * kTailConstant / (width + size / width * size);
+}
+
+double Mixture::cost_of(double residual) const {
+  return -2 * std::log(noise_at(std::abs(residual)) + tail_at(residual));
+}
+
 double Mixture::limit() const {
   double z = kLeastLimit;
   for (int round = 0; round < 3 && deviation > 0; ++round) {
-    const double tail = share * kTailConstant / (width / deviation + z * z * deviation / width);
+    const double tail = deviation * tail_at(z * deviation);
     z = std::sqrt(std::max(2 * std::log((1 - share) / tail), kLeastLimit * kLeastLimit));
   }
   return z * deviation;

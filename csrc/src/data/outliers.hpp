@@ -11,10 +11,17 @@ struct Mixture {
 
   /// The size beyond which a residual is more likely an outlier than not.
   double limit() const;
+  /// −2 log likelihood of one residual.
+  double cost_of(double residual) const;
 
   double deviation = 0, share = 0, width = 0;
   /// −2 log likelihood
   double cost = 0;
+
+ private:
+  /// The two parts of the density, times √(2π).
+  double noise_at(double size) const;
+  double tail_at(double size) const;
 };
 
 }  // namespace pyias::detail

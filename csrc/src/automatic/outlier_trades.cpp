@@ -1,0 +1,152 @@
+// Marks and fits that are made in turns can hold each other in a wrong place. A coefficient follows
+// a few wild data, and the sound ones beside them are marked; or the datum at a sudden onset is
+// marked, and its spike moves on by one. Only a change of both at once gets out.
+#include <algorithm>
+#include <cmath>
+
+#include "automatic/learning.hpp"
+#include "automatic/scales.hpp"
+#include "support/atoms.hpp"
+#include "support/significance.hpp"
+
+namespace pyias::detail {
+namespace {
+
+using std::size_t;
+
+class Trader {
+ public:
+  Trader(Problem& problem, const Observation& observation, const Point& point,
+         const Mixture& mixture, Vector& residual)
+      : problem_(problem),
+        setup_(problem.setup),
+        weights_(observation.weights),
+        y_(point.y),
+        mixture_(mixture),
+        residual_(residual),
+        null_fit_(problem),
+        bar_(greedy_bar(setup_)) {
+    if (setup_.transform->selects()) return;
+    factor_ = setup_.transform->factor(Accuracy::exact);
+    factor_->factorize(Vector(setup_.coefficients, 1.0).data(), nullptr);
+  }
+
+  /// Each member is dropped or moved by one place, or it and the next are dropped or merged.
+  void run(const std::vector<size_t>& members) {
+    Vector next;
+    for (size_t k = 0; k < members.size(); ++k) {
+      const size_t g = members[k];
+      const Vector own = next.empty() ? image(g, g) : std::move(next);
+      next = k + 1 < members.size() ? image(members[k + 1], members[k + 1]) : Vector();
+      best_gain_ = 0;
+      const double price = price_of(own);
+      offer(own, {}, price);
+      for (size_t place : {g - 1, g + 1}) {
+        const bool fits = place < setup_.groups.count() &&
+                          setup_.groups.sizes()[place] == setup_.groups.sizes()[g];
+        if (fits) offer(own, image(g, place), 0);
+      }
+      const double alone = best_gain_;
+      if (!next.empty()) {
+        Vector both(setup_.m);
+        combine(setup_.m, 1, own.data(), 1, next.data(), both.data());
+        const double next_price = price_of(next);
+        offer(both, {}, price + next_price);
+        offer(both, own, next_price);
+        offer(both, next, price);
+      }
+      if (best_gain_ == 0) continue;
+      combine(setup_.m, 1, residual_.data(), 1, best_change_.data(), residual_.data());
+      if (best_gain_ > alone) ++k, next.clear();
+    }
+  }
+
+ private:
+  /// What the values of group `source` add to the fit if they stand at `place`.
+  Vector image(size_t source, size_t place) {
+    Vector values, y(setup_.coefficients), x(setup_.n), ax(setup_.m), unused(setup_.n);
+    setup_.groups.visit(source, [&](size_t, auto members) {
+      for (size_t i : members) values.push_back(y_[i]);
+    });
+    setup_.groups.visit(place, [&](size_t, auto members) {
+      size_t k = 0;
+      for (size_t i : members) y[i] = values[k++];
+    });
+    setup_.transform->apply_transpose(y.data(), x.data());
+    if (factor_) factor_->solve(x.data(), x.data());
+    problem_.forward(x, ax);
+    null_fit_.project(x, ax, unused);
+    return ax;
+  }
+
+  /// What a member costs. It pays for its place and, as an outlier does, for its size.
+  double price_of(const Vector& part) const {
+    const double square = squared_distance(setup_.m, weights_.data(), part.data(), nullptr);
+    return bar_ * bar_ + std::log(std::max(1.0, square / std::pow(bar_ * mixture_.deviation, 2)));
+  }
+
+  /// The multiple of `substitute` that best stands in for `part`: on the data that were used, and
+  /// then on all under Cauchy's loss, since those may be the wrong ones.
+  double best_multiple(const Vector& part, const Vector& substitute) const {
+    constexpr int kRounds = 6;
+    const double width = mixture_.limit();
+    double multiple = 0;
+    for (int round = 0; round < kRounds; ++round) {
+      double overlap = 0, square = 0;
+      for (size_t i = 0; i < setup_.m; ++i) {
+        const double target = residual_[i] + part[i];
+        const double miss = (target - multiple * substitute[i]) / width;
+        const double weight =
+            round == 0 ? problem_.weights()[i] : weights_[i] / (1 + weights_[i] * miss * miss);
+        overlap += weight * substitute[i] * target;
+        square += weight * substitute[i] * substitute[i];
+      }
+      if (square > 0) multiple = overlap / square;
+    }
+    return multiple;
+  }
+
+  /// Weighs taking `part` out of the fit, for a multiple of `substitute` if there is one.
+  void offer(Vector part, const Vector& substitute, double saved) {
+    // A smaller gain may be only the noise, on which the fit has had its say.
+    constexpr double kLeastGain = 2, kUnmoved = 0.01;
+    if (!substitute.empty()) {
+      combine(setup_.m, 1, part.data(), -best_multiple(part, substitute), substitute.data(),
+              part.data());
+    }
+    double gain = saved - kLeastGain;
+    for (size_t i = 0; i < setup_.m; ++i) {
+      const double root = std::sqrt(weights_[i]);
+      if (root * std::abs(part[i]) <= kUnmoved * mixture_.deviation) continue;
+      gain +=
+          mixture_.cost_of(root * residual_[i]) - mixture_.cost_of(root * (residual_[i] + part[i]));
+    }
+    if (gain > best_gain_) best_gain_ = gain, best_change_ = std::move(part);
+  }
+
+  Problem& problem_;
+  const Setup& setup_;
+  const Vector &weights_, &y_;
+  const Mixture& mixture_;
+  Vector& residual_;
+  NullFit null_fit_;
+  /// Of LᵀL, unless L selects.
+  std::unique_ptr<PriorFactor> factor_;
+  double bar_, best_gain_ = 0;
+  Vector best_change_;
+};
+
+}  // namespace
+
+void trade_with_outliers(Problem& problem, const Observation& observation, const Point& point,
+                         const Mixture& mixture, Vector& residual) {
+  // Each member costs three products. On a picture a source has too many data to be imitated.
+  constexpr size_t kMostMembers = 256;
+  if (observation.grid.shape.size() > 1 || !Atoms::suit(problem.setup)) return;
+  const std::vector<size_t> members =
+      flagged_groups(problem.setup.groups, significant(problem, point));
+  if (members.size() > kMostMembers) return;
+  Trader(problem, observation, point, mixture, residual).run(members);
+}
+
+}  // namespace pyias::detail
