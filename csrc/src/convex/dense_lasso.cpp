@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
+#include "kernels/matrix.hpp"
 #include "kernels/vector.hpp"
 #include "runtime/interrupt.hpp"
 
@@ -24,6 +26,13 @@ double LassoBlock::violation(const double* x, const double* gradient) const {
   return least > noise ? (least - noise) / unit : 0;
 }
 
+void DenseLasso::set_columns(const std::vector<std::size_t>& columns) {
+  factor_.renumber(columns_, columns);
+  columns_ = columns;
+  x.resize(columns.size());
+  gradient.resize(columns.size());
+}
+
 void DenseLasso::move(std::size_t i, double value) {
   if (value == x[i]) return;
   const std::size_t k = x.size();
@@ -31,23 +40,25 @@ void DenseLasso::move(std::size_t i, double value) {
   x[i] = value;
 }
 
-void DenseLasso::sweep() {
-  for (std::size_t b = 0; b < blocks.size(); ++b) {
-    const LassoBlock& block = blocks[b];
-    const double curvature = curvature_[b];
-    if (!(curvature > 0)) continue;
-    // The proximal step of the block's quadratic majoriser, exact for a block of one.
-    double square = 0;
-    for (std::size_t i = 0; i < block.size; ++i) {
-      position_[i] = curvature * x[block.begin + i] - gradient[block.begin + i];
-      square += position_[i] * position_[i];
-    }
-    const double norm = std::sqrt(square);
-    const double shrink = norm > block.slope ? (norm - block.slope) / (norm * curvature) : 0;
-    for (std::size_t i = 0; i < block.size; ++i) {
-      move(block.begin + i, std::clamp(shrink * position_[i], block.low, block.high));
-    }
+/// The proximal step of the block's quadratic majoriser, exact for a block of one.
+void DenseLasso::relax(std::size_t b) {
+  const LassoBlock& block = blocks[b];
+  const double curvature = curvature_[b];
+  if (!(curvature > 0)) return;
+  if (block.size == 1) {
+    const double pull = curvature * x[block.begin] - gradient[block.begin];
+    const double excess = std::abs(pull) - block.slope;
+    const double value = excess > 0 ? std::copysign(excess, pull) / curvature : 0;
+    return move(block.begin, std::clamp(value, block.low, block.high));
   }
+  double square = 0;
+  for (std::size_t i = 0; i < block.size; ++i) {
+    position_[i] = curvature * x[block.begin + i] - gradient[block.begin + i];
+    square += position_[i] * position_[i];
+  }
+  const double norm = std::sqrt(square);
+  const double shrink = norm > block.slope ? (norm - block.slope) / (norm * curvature) : 0;
+  for (std::size_t i = 0; i < block.size; ++i) move(block.begin + i, shrink * position_[i]);
 }
 
 double DenseLasso::worst_violation() const {
@@ -58,19 +69,29 @@ double DenseLasso::worst_violation() const {
   return worst;
 }
 
+void DenseLasso::find_support() {
+  support_.clear();
+  for (std::size_t i = 0; i < x.size(); ++i) {
+    if (blocks[i].is_free(x[i])) support_.push_back(i);
+  }
+}
+
 /// With the signs fixed the objective is quadratic. Walk towards its minimiser; an unknown that
 /// reaches zero or a bound stays there, which changes the inverse matrix by rank one.
 void DenseLasso::newton_on_support() {
   const std::size_t k = x.size(), s = support_.size();
-  matrix_.resize(s * s);
+  // The smallest are the likeliest to leave, so they go last.
+  std::sort(support_.begin(), support_.end(), [&](std::size_t i, std::size_t j) {
+    return std::pair(x[i] * x[i] * curvature_[i], j) > std::pair(x[j] * x[j] * curvature_[j], i);
+  });
+  factor_.update(support_, gram.data(), k);
+  const std::vector<std::size_t>& members = factor_.members();
   direction_.resize(s);
   for (std::size_t i = 0; i < s; ++i) {
-    const std::size_t row = support_[i]->begin;
-    for (std::size_t j = 0; j <= i; ++j) matrix_[i * s + j] = gram[row * k + support_[j]->begin];
-    direction_[i] = -gradient[row] - std::copysign(support_[i]->slope, x[row]);
+    const std::size_t row = members[i];
+    direction_[i] = -gradient[row] - std::copysign(blocks[row].slope, x[row]);
     position_[i] = x[row];
   }
-  factor_.factorize(s, matrix_.data());
   factor_.solve(direction_.data());
 
   const VectorKernels& kernels = vector_kernels();
@@ -80,7 +101,7 @@ void DenseLasso::newton_on_support() {
     double length = 1, wall = 0;
     std::size_t first = s;
     for (std::size_t i = 0; i < s; ++i) {
-      const LassoBlock& block = *support_[i];
+      const LassoBlock& block = blocks[members[i]];
       const double d = direction_[i];
       if (stopped[i] || d == 0) continue;
       double limit = d > 0 ? block.high : block.low;
@@ -103,7 +124,7 @@ void DenseLasso::newton_on_support() {
       const double* earlier = &corrections_[t * s];
       kernels.combine(s, 1, column, -earlier[first], earlier, column);
     }
-    // What is left is mostly rounding: the next call starts from a fresh factor.
+    // What is left is mostly rounding: the next call starts without these unknowns.
     constexpr double kHalfTheDigits = 1e-7;
     if (!(column[first] > kHalfTheDigits * uncorrected)) break;
     const double rest = 1 - length, pivot = column[first];
@@ -111,9 +132,14 @@ void DenseLasso::newton_on_support() {
                     direction_.data());
     kernels.combine(s, 1 / std::sqrt(pivot), column, 0, column, column);
   }
+  direction_.assign(k, 0);
   for (std::size_t i = 0; i < s; ++i) {
-    move(support_[i]->begin, std::clamp(position_[i], support_[i]->low, support_[i]->high));
+    const std::size_t row = members[i];
+    const double value = std::clamp(position_[i], blocks[row].low, blocks[row].high);
+    direction_[row] = value - std::exchange(x[row], value);
   }
+  matrix_kernels().doubles.combination(k, k, gram.data(), direction_.data(), position_.data());
+  kernels.combine(k, 1, gradient.data(), 1, position_.data(), gradient.data());
 }
 
 int DenseLasso::solve(double tol) {
@@ -121,6 +147,8 @@ int DenseLasso::solve(double tol) {
   constexpr double kSweepPerEntry = 0.2, kSweepPerColumn = 20;
   // Early sweeps shrink the support, so they get this part of a Newton step's cost first.
   constexpr double kSweepsFirst = 0.15;
+  // Beyond its factor, Newton's method takes about three steps of two sweeps each.
+  constexpr double kSweepsInStep = 6;
   // The caller goes on after the limits. A check costs about a sweep.
   constexpr int kMaxSweeps = 2000, kMaxNewtonSteps = 30, kSweepsPerCheck = 3;
   const std::size_t k = x.size();
@@ -137,36 +165,42 @@ int DenseLasso::solve(double tol) {
   }
 
   int sweeps = 0, since_newton = 0, newton_steps = 0;
-  double last = worst_violation();
-  while (last > tol && sweeps < kMaxSweeps && newton_steps < kMaxNewtonSteps) {
-    poll_interrupt();
-    for (int i = 0; i < kSweepsPerCheck; ++i) sweep();
-    sweeps += kSweepsPerCheck;
-    since_newton += kSweepsPerCheck;
-    const double worst = worst_violation(), rate = worst / last;
-    last = worst;
-    if (worst <= tol || blocks.size() < k || since_newton == kSweepsPerCheck) continue;
-
-    support_.clear();
-    for (const LassoBlock& block : blocks) {
-      const double value = x[block.begin];
-      if (value != 0 && value > block.low && value < block.high) support_.push_back(&block);
-    }
+  const auto newton_pays = [&](double worst) {
+    if (blocks.size() < k || decay_ == 0) return false;
+    find_support();
     const double sweep_cost =
         (kSweepPerEntry * double(support_.size()) + kSweepPerColumn) * double(k);
-    const double remaining =
-        rate < 1 ? kSweepsPerCheck * std::log(tol / worst) / std::log(rate) : double(kMaxSweeps);
-    const double newton_cost = 2 * DenseFactor::cost(support_.size());
-    if (remaining * sweep_cost < newton_cost ||
-        since_newton * sweep_cost < kSweepsFirst * newton_cost) {
+    const double remaining = std::min<double>(std::log(tol / worst) / decay_, kMaxSweeps);
+    const double in_sweeps = 2 * factor_.cost(support_) / sweep_cost + kSweepsInStep;
+    return remaining > in_sweeps && since_newton + kSweepsPerCheck >= kSweepsFirst * in_sweeps;
+  };
+  double worst = worst_violation();
+  while (worst > tol && sweeps < kMaxSweeps && newton_steps < kMaxNewtonSteps) {
+    poll_interrupt();
+    if (newton_pays(worst)) {
+      // After a Newton step, only the few blocks that it has left out need to move.
+      for (std::size_t b = 0; b < k && newton_steps > 0 && since_newton == 0; ++b) {
+        if (blocks[b].violation(&x[b], &gradient[b]) > tol) relax(b);
+      }
+      find_support();
+      newton_on_support();
+      ++newton_steps;
+      since_newton = 0;
+      worst = worst_violation();
       continue;
     }
-    newton_on_support();
-    ++newton_steps;
-    since_newton = 0;
-    last = worst_violation();
+    for (int i = 0; i < kSweepsPerCheck; ++i) {
+      for (std::size_t b = 0; b < blocks.size(); ++b) relax(b);
+    }
+    sweeps += kSweepsPerCheck;
+    since_newton += kSweepsPerCheck;
+    const double last = std::exchange(worst, worst_violation());
+    // The first sweeps do far better than those that follow.
+    if (since_newton > kSweepsPerCheck) {
+      decay_ = std::min(std::log(worst / last) / kSweepsPerCheck, -1.0 / kMaxSweeps);
+    }
   }
-  return sweeps;
+  return sweeps + newton_steps;
 }
 
 }  // namespace pyias::detail

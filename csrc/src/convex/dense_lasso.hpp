@@ -3,7 +3,7 @@
 #include <cstddef>
 #include <vector>
 
-#include "steps/dense_factor.hpp"
+#include "convex/support_factor.hpp"
 
 namespace pyias::detail {
 
@@ -14,6 +14,8 @@ struct LassoBlock {
   /// A subgradient of norm `noise` is rounding; beyond that it is measured in `unit`s.
   double noise, unit;
 
+  /// Whether an unknown is away from zero and from the bounds.
+  bool is_free(double value) const { return value != 0 && value > low && value < high; }
   /// The scaled norm of the least subgradient. The arguments point at the block.
   double violation(const double* x, const double* gradient) const;
 };
@@ -22,21 +24,29 @@ struct LassoBlock {
 /// support, and Newton steps on it finish what coherent columns would drag out.
 class DenseLasso {
  public:
-  /// Returns the number of sweeps. `gradient` is G x − c, on entry and exit.
+  /// Names the columns that G is about to be filled in for. What is known of them is kept.
+  void set_columns(const std::vector<std::size_t>& columns);
+  const std::vector<std::size_t>& columns() const { return columns_; }
+
+  /// Returns the number of sweeps and Newton steps. `gradient` is G x − c, on entry and exit.
   int solve(double tol);
+  /// Sets one unknown, and the gradient with it.
+  void move(std::size_t i, double value);
 
   Vector gram, x, gradient;
   std::vector<LassoBlock> blocks;
 
  private:
-  void sweep();
-  void move(std::size_t i, double value);
+  void relax(std::size_t block);
   double worst_violation() const;
+  void find_support();
   void newton_on_support();
 
-  Vector curvature_, matrix_, direction_, position_, corrections_;
-  std::vector<const LassoBlock*> support_;
-  DenseFactor factor_;
+  std::vector<std::size_t> columns_, support_;
+  Vector curvature_, direction_, position_, corrections_;
+  /// The logarithm of what a sweep last did to the violation; zero until that is known.
+  double decay_ = 0;
+  SupportFactor factor_;
 };
 
 }  // namespace pyias::detail

@@ -46,6 +46,8 @@ class Route {
   virtual Report advance(Point& candidate) = 0;
   /// Carries on with another law, and perhaps noise level, if this route has state worth keeping.
   virtual bool retarget(const Law&, const Goal&) { return false; }
+  /// Tells the route that it will be retargeted to its law with each of these scales in turn.
+  virtual void foresee(Span<const std::vector<double>> /*scales*/) {}
   /// Estimates of the penalty's gradient p = y/θ, if the route has them.
   virtual Vector take_dual() { return {}; }
   /// The degrees of freedom of the fit, if the route can count them.

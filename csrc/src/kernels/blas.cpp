@@ -54,13 +54,30 @@ size_t factor_block(size_t n, double* a, size_t stride) {
   return n;
 }
 
+/// Finishes the first `known` columns of the rows below a factor of that size.
+void substitute_below(size_t n, double* a, size_t stride, size_t known) {
+  // Blocks transpose the factor, which costs as much as solving for this many rows one by one.
+  constexpr size_t kFewRows = 4;
+  const size_t blocked = n - known > kFewRows ? known / kBlock * kBlock : 0;
+  for (size_t first = 0; first < blocked; first += kBlock) {
+    subtract(a, stride, {known, n}, {first, first + kBlock}, {0, first});
+    matrix_kernels().substitute(n - known, a + first * (stride + 1), a + known * stride + first,
+                                stride);
+  }
+  subtract(a, stride, {known, n}, {blocked, known}, {0, blocked});
+  for (size_t i = known; i < n; ++i) {
+    solve_lower(known - blocked, a + blocked * (stride + 1), stride, a + i * stride + blocked);
+  }
+}
+
 }  // namespace
 
 // Left-looking, so it needs no workspace. A large matrix goes by panels of several blocks, so that
 // the finished columns come from memory once for each panel, and threads have enough to share.
-size_t cholesky(size_t n, double* a, size_t stride) {
+size_t cholesky(size_t n, double* a, size_t stride, size_t known) {
+  if (known > 0) substitute_below(n, a, stride, known);
   const size_t panel_width = n < 600 ? n : 8 * kBlock;
-  for (size_t left = 0; left < n; left += panel_width) {
+  for (size_t left = known; left < n; left += panel_width) {
     const Range panel{left, std::min(left + panel_width, n)};
     if (left > 0) {
       poll_interrupt();

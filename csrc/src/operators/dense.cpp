@@ -1,3 +1,5 @@
+#include "operators/dense.hpp"
+
 #include <algorithm>
 #include <cmath>
 #include <type_traits>
@@ -6,7 +8,6 @@
 #include "kernels/matrix.hpp"
 #include "kernels/vector.hpp"
 #include "operators/entries.hpp"
-#include "operators/linear_map.hpp"
 #include "pyias/operators.hpp"
 #include "runtime/buffer.hpp"
 #include "runtime/interrupt.hpp"
@@ -94,10 +95,10 @@ class DenseGram final : public Gram {
 
 /// The memory holds `lines_` lines of `length_` values: the rows of A, or its columns.
 template <class T>
-class Dense final : public LinearMap {
+class Dense final : public DenseMap {
  public:
   Dense(size_t m, size_t n, const T* values, Order order, std::shared_ptr<const void> owner)
-      : LinearMap(m, n),
+      : DenseMap(m, n),
         by_rows_(order == Order::row_major),
         lines_(by_rows_ ? m : n),
         length_(by_rows_ ? n : m),
@@ -118,6 +119,38 @@ class Dense final : public LinearMap {
 
   void adjoint(const double* y, double* x, double* scratch) const override {
     by_rows_ ? combination(y, x, scratch) : dots(y, x);
+  }
+
+  void forward_batch(Span<const size_t> columns, const double* x, double* y) const override {
+    // A tile of the chosen columns is copied in the order of memory, and stays in cache.
+    const size_t height = by_rows_ ? 12 : 384, width = by_rows_ ? 2048 : 16;
+    const auto add_rows = [&](size_t begin, size_t end) {
+      const Storage tile(height * width);
+      std::fill(y + begin * kBatch, y + end * kBatch, 0.0);
+      for (size_t top = begin; top < end; top += height) {
+        const size_t count = std::min(height, end - top);
+        for (size_t left = 0; left < columns.size(); left += width) {
+          const size_t depth = std::min(width, columns.size() - left);
+          const size_t* chosen = columns.data() + left;
+          double* to = tile.data();
+          for (size_t i = 0; by_rows_ && i < count; ++i) {
+            for (size_t c = 0; c < depth; ++c) *to++ = line(top + i)[chosen[c]];
+          }
+          for (size_t c = 0; !by_rows_ && c < depth; ++c) {
+            to = std::copy_n(line(chosen[c]) + top, count, to);
+          }
+          matrix_kernels().multiply({count, kBatch, depth, tile.data(), by_rows_ ? depth : 1,
+                                     by_rows_ ? 1 : count, x + left * kBatch, kBatch,
+                                     y + top * kBatch, kBatch, Update::add});
+        }
+      }
+    };
+    for_ranges(rows(), add_rows, 384);
+  }
+
+  void adjoint_batch(const double* y, Span<double* const> x) const override {
+    poll_interrupt();
+    by_rows_ ? combination_batch(y, x) : dots_batch(y, x);
   }
 
   bool fuses_normal() const override { return by_rows_; }
@@ -189,6 +222,56 @@ class Dense final : public LinearMap {
     sum_chunks(out, scratch, [&](size_t i, size_t count, double* part) {
       kernels().combination(count, length_, line(i), in + i, part);
     });
+  }
+
+  /// `count` lines from line i and entry j on, as doubles, with the distance between them.
+  std::pair<const double*, size_t> block(size_t i, size_t count, size_t j, size_t length,
+                                         Vector& converted) const {
+    if constexpr (std::is_same_v<T, double>) {
+      return {line(i) + j, length_};
+    } else {
+      converted.resize(count * length);
+      for (size_t r = 0; r < count; ++r)
+        std::copy_n(line(i + r) + j, length, &converted[r * length]);
+      return {converted.data(), length};
+    }
+  }
+
+  void dots_batch(const double* in, Span<double* const> out) const {
+    // So much of the batch stays in the second-level cache.
+    constexpr size_t kLines = 12, kDepth = 4096;
+    for_chunks([&](size_t, size_t first, size_t count) {
+      Vector converted, sums(count * kBatch);
+      for (size_t j = 0; j < length_; j += kDepth) {
+        for (size_t i = 0; i < count; i += kLines) {
+          const size_t height = std::min(kLines, count - i), depth = std::min(kDepth, length_ - j);
+          const auto [values, stride] = block(first + i, height, j, depth, converted);
+          matrix_kernels().multiply({height, kBatch, depth, values, stride, 1, in + j * kBatch,
+                                     kBatch, &sums[i * kBatch], kBatch, Update::add});
+        }
+      }
+      for (size_t k = 0; k < out.size(); ++k) {
+        for (size_t i = 0; i < count; ++i) out[k][first + i] = sums[i * kBatch + k];
+      }
+    });
+  }
+
+  void combination_batch(const double* in, Span<double* const> out) const {
+    // The processor foresees reads from this many lines, and the sums stay in cache.
+    constexpr size_t kLines = 8, kWidth = 1024;
+    const auto add_lines = [&](size_t begin, size_t end) {
+      const size_t width = end - begin, sum_stride = (width + 7) / 8 * 8 | 8;
+      Vector converted, sums(out.size() * sum_stride);
+      for (size_t i = 0; i < lines_; i += kLines) {
+        const size_t depth = std::min(kLines, lines_ - i);
+        const auto [values, stride] = block(i, depth, begin, width, converted);
+        matrix_kernels().multiply({out.size(), width, depth, in + i * kBatch, 1, kBatch, values,
+                                   stride, sums.data(), sum_stride, Update::add});
+      }
+      for (size_t k = 0; k < out.size(); ++k)
+        std::copy_n(&sums[k * sum_stride], width, out[k] + begin);
+    };
+    for_ranges(length_, add_lines, kWidth);
   }
 
   /// Reads only the columns where x is not zero, if that leaves most cache lines alone.

@@ -203,6 +203,7 @@ std::vector<Result> Session::path(const std::vector<std::vector<double>>& scales
                                     : score_by_support(problem.setup, criterion, fit.point,
                                                        result.support, kPlaceFreedom))
                                   .error;
+    if (k == 0 && step && scales.size() > 1) step->route().foresee({&scales[1], count - 1});
     check_convergence(options_, result);
     start = std::move(fit.point);
   }
