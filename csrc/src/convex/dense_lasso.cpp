@@ -144,7 +144,9 @@ void DenseLasso::newton_on_support() {
 
 int DenseLasso::solve(double tol) {
   // Measured nanoseconds of a sweep, for each column: by the size of the support, and fixed.
-  constexpr double kSweepPerEntry = 0.2, kSweepPerColumn = 20;
+  // An entry costs more once the matrix has outgrown the second-level cache.
+  constexpr double kSweepPerEntry = 0.2, kSweepPerFarEntry = 0.4, kSweepPerColumn = 20;
+  constexpr double kCachedEntries = 1e5;
   // Early sweeps shrink the support, so they get this part of a Newton step's cost first.
   constexpr double kSweepsFirst = 0.15;
   // Beyond its factor, Newton's method takes about three steps of two sweeps each.
@@ -165,27 +167,32 @@ int DenseLasso::solve(double tol) {
   }
 
   int sweeps = 0, since_newton = 0, newton_steps = 0;
+  double sweep_cost = 0;
   const auto newton_pays = [&](double worst) {
     if (blocks.size() < k || decay_ == 0) return false;
     find_support();
-    const double sweep_cost =
-        (kSweepPerEntry * double(support_.size()) + kSweepPerColumn) * double(k);
+    const double entries = double(support_.size() * k);
+    sweep_cost = (entries < kCachedEntries ? kSweepPerEntry : kSweepPerFarEntry) * entries +
+                 kSweepPerColumn * double(k);
     const double remaining = std::min<double>(std::log(tol / worst) / decay_, kMaxSweeps);
-    const double in_sweeps = 2 * factor_.cost(support_) / sweep_cost + kSweepsInStep;
+    const double in_sweeps =
+        std::max(0.0, 2 * factor_.cost(support_) - forgone_) / sweep_cost + kSweepsInStep;
     return remaining > in_sweeps && since_newton + kSweepsPerCheck >= kSweepsFirst * in_sweeps;
   };
   double worst = worst_violation();
   while (worst > tol && sweeps < kMaxSweeps && newton_steps < kMaxNewtonSteps) {
     poll_interrupt();
     if (newton_pays(worst)) {
-      // After a Newton step, only the few blocks that it has left out need to move.
-      for (std::size_t b = 0; b < k && newton_steps > 0 && since_newton == 0; ++b) {
+      // In place of a sweep, only the few blocks that Newton's method leaves out need to move.
+      for (std::size_t b = 0; b < k && since_newton == 0; ++b) {
+        if (newton_steps == 0 && blocks[b].is_free(x[b])) continue;
         if (blocks[b].violation(&x[b], &gradient[b]) > tol) relax(b);
       }
       find_support();
       newton_on_support();
       ++newton_steps;
       since_newton = 0;
+      forgone_ = 0;
       worst = worst_violation();
       continue;
     }
@@ -200,6 +207,7 @@ int DenseLasso::solve(double tol) {
       decay_ = std::min(std::log(worst / last) / kSweepsPerCheck, -1.0 / kMaxSweeps);
     }
   }
+  if (newton_steps == 0) forgone_ += std::max(0.0, sweeps - kSweepsInStep) * sweep_cost;
   return sweeps + newton_steps;
 }
 

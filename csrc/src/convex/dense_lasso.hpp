@@ -14,8 +14,10 @@ struct LassoBlock {
   /// A subgradient of norm `noise` is rounding; beyond that it is measured in `unit`s.
   double noise, unit;
 
-  /// Whether an unknown is away from zero and from the bounds.
-  bool is_free(double value) const { return value != 0 && value > low && value < high; }
+  /// Whether an unknown is away from the bounds and from the corner of its penalty, if it has one.
+  bool is_free(double value) const {
+    return (value != 0 || slope == 0) && value > low && value < high;
+  }
   /// The scaled norm of the least subgradient. The arguments point at the block.
   double violation(const double* x, const double* gradient) const;
 };
@@ -46,6 +48,9 @@ class DenseLasso {
   Vector curvature_, direction_, position_, corrections_;
   /// The logarithm of what a sweep last did to the violation; zero until that is known.
   double decay_ = 0;
+  /// The nanoseconds that a factor would have saved in the solves since it was last used. It serves
+  /// later solves too, so it is worth making once they have added up to its cost.
+  double forgone_ = 0;
   SupportFactor factor_;
 };
 

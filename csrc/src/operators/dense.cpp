@@ -239,14 +239,15 @@ class Dense final : public DenseMap {
 
   void dots_batch(const double* in, Span<double* const> out) const {
     // So much of the batch stays in the second-level cache.
-    constexpr size_t kLines = 12, kDepth = 4096;
+    constexpr size_t kLines = 12, kDepth = 2048;
+    const size_t used = out.size() > kBatch / 2 ? kBatch : kBatch / 2;
     for_chunks([&](size_t, size_t first, size_t count) {
       Vector converted, sums(count * kBatch);
       for (size_t j = 0; j < length_; j += kDepth) {
         for (size_t i = 0; i < count; i += kLines) {
           const size_t height = std::min(kLines, count - i), depth = std::min(kDepth, length_ - j);
           const auto [values, stride] = block(first + i, height, j, depth, converted);
-          matrix_kernels().multiply({height, kBatch, depth, values, stride, 1, in + j * kBatch,
+          matrix_kernels().multiply({height, used, depth, values, stride, 1, in + j * kBatch,
                                      kBatch, &sums[i * kBatch], kBatch, Update::add});
         }
       }
@@ -258,7 +259,7 @@ class Dense final : public DenseMap {
 
   void combination_batch(const double* in, Span<double* const> out) const {
     // The processor foresees reads from this many lines, and the sums stay in cache.
-    constexpr size_t kLines = 8, kWidth = 1024;
+    constexpr size_t kLines = 16, kWidth = 1024;
     const auto add_lines = [&](size_t begin, size_t end) {
       const size_t width = end - begin, sum_stride = (width + 7) / 8 * 8 | 8;
       Vector converted, sums(out.size() * sum_stride);

@@ -8,7 +8,7 @@ namespace pyias::detail {
 class DenseMap : public LinearMap {
  public:
   /// The vectors in a batch. They are interleaved: entry i of vector k is at i * kBatch + k.
-  static constexpr std::size_t kBatch = 8;
+  static constexpr std::size_t kBatch = 16;
 
   using LinearMap::LinearMap;
 

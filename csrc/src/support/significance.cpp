@@ -14,13 +14,15 @@ std::vector<std::uint8_t> significant(const Problem& problem, const Point& point
   // No iteration makes a difference exactly zero; what it leaves is small beside the misfit.
   if (!setup.transform->selects())
     bar = std::max(bar, 0.1 * problem.misfit(point.ax) / double(setup.observed));
+  const double* theta = point.theta.data();
   for (std::size_t g = 0; g < point.theta.size() && bar < 1; ++g) {
-    if (1e-5 * y[g] * y[g] > bar * point.theta[g]) bar = 1e-5 * y[g] * y[g] / point.theta[g];
+    if (y[g] != 0 && 1e-5 * y[g] * y[g] > bar * theta[g]) bar = 1e-5 * y[g] * y[g] / theta[g];
   }
   // Each of many neighbours has only its share of the penalty on an edge, and a greedy law less.
   bar = std::min(bar, 1.0) * std::pow(setup.transform->edge_share().value_or(1), 2);
   setup.groups.for_each([&](std::size_t g, auto members) {
-    for (std::size_t i : members) flags[i] = y[g] * y[g] > bar * point.theta[g];
+    if (y[g] == 0) return;
+    for (std::size_t i : members) flags[i] = y[g] * y[g] > bar * theta[g];
   });
   return flags;
 }
