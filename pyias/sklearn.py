@@ -11,15 +11,17 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from ._checks import Array, flag, numeric_array, require_finite
+from ._checks import Array, flag, numeric_array, real_array, require_finite
+from ._layout import per_entry
 from ._models import GeneralizedGamma, Model
 from ._noise import Correlated, Noise, Poisson, PoissonGaussian
 from ._solver import Solver
 from ._sparsity import Groups
+from ._unwrap import unmasked
 
 try:
     from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
-    from sklearn.utils.validation import check_is_fitted, validate_data
+    from sklearn.utils.validation import check_is_fitted, check_non_negative, validate_data
 except ImportError as error:
     raise ImportError(
         "pyias.sklearn needs scikit-learn 1.6 or later (the extra `sklearn`): "
@@ -27,7 +29,6 @@ except ImportError as error:
     ) from error
 
 __all__ = ["IASRegressor"]
-
 
 _NESTED = ("model", "noise")
 
@@ -135,7 +136,7 @@ class IASRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ig
         self.strength = strength
         self.noise = noise
 
-    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> IASRegressor:
+    def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> IASRegressor:
         """Fits ``y = X @ coef + intercept + noise``.
 
         Parameters
@@ -147,7 +148,8 @@ class IASRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ig
         sample_weight : float or array_like of shape (n_samples,), optional
             Relative precisions: a sample has the deviation ``noise_std / √weight``, and a weight of
             zero leaves it out. Exact copies of a sample, as in a bootstrap, count as one with the
-            sum of their weights.
+            sum of their weights. With `Poisson` a weight is an exposure, and y the counts in a unit
+            of it. `PoissonGaussian` takes no weights.
 
         Returns
         -------
@@ -155,6 +157,7 @@ class IASRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ig
             This estimator, fitted.
         """
         intercept = flag(self.fit_intercept, "fit_intercept")
+        _refuse_masks_and_units(X=X, y=y)
         X, y = validate_data(
             self,
             X,
@@ -173,9 +176,11 @@ class IASRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ig
         weights = _checked_weights(sample_weight, samples)
         counts = isinstance(self.noise, Poisson)
         by_mean = isinstance(self.noise, Poisson | PoissonGaussian)
-        if by_mean and np.any(weights != 1):
+        if counts:
+            check_non_negative(X, "IASRegressor with noise=Poisson")
+        if isinstance(self.noise, PoissonGaussian) and np.any(weights != 1):
             raise ValueError(
-                f"sample_weight cannot be combined with noise={type(self.noise).__name__}, "
+                "sample_weight cannot be combined with noise=PoissonGaussian, "
                 "which gives each sample its variance"
             )
 
@@ -193,8 +198,14 @@ class IASRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ig
         offsets = _offsets(X, shares) if intercept and not counts else np.zeros(features)
         levels = shares @ targets * (intercept and not by_mean)
         low = np.r_[np.zeros(features), [0 if counts else -np.inf] * intercept]
+        design, noise = _with_ones(X, offsets) if intercept else X, self.noise
+        if isinstance(noise, Poisson) and np.any(weights != 1):
+            # A weight on a count's log-likelihood is the same as that factor on count and rate.
+            design, targets = sp.diags(weights) @ design, weights[:, None] * targets
+            rates = per_entry(real_array(noise.background, "background"), (samples,), "background")
+            noise = Poisson(weights * rates)
         solver = Solver(
-            _with_ones(X, offsets) if intercept else X,
+            design,
             noise_std=noise_std,
             model=self.model,
             sparsity=None if self.groups is None else Groups(self.groups),
@@ -203,8 +214,8 @@ class IASRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ig
             max_iter=self.max_iter,
             tol=self.tol,
             strength=self.strength,
-            weights=weights if np.any(weights != 1) else None,
-            noise=self.noise,
+            weights=weights if np.any(weights != 1) and not counts else None,
+            noise=noise,
         )
         results = [solver.solve(target) for target in (targets - levels).T]
 
@@ -217,7 +228,7 @@ class IASRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ig
         self.intercept_ = stacked((levels + 0.0).tolist())
         self.support_ = stacked([each.support for each in results])
         self.noise_std_ = stacked([each.noise_std for each in results])
-        self.noise_ = stacked([each.noise for each in results], list)
+        self.noise_ = stacked([self.noise if counts else each.noise for each in results], list)
         self.n_iter_ = stacked([each.n_iter for each in results])
         self.outliers_ = None
         if results[0].outliers is not None:
@@ -239,6 +250,7 @@ class IASRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ig
             ``X @ coef_.T + intercept_``.
         """
         check_is_fitted(self)
+        _refuse_masks_and_units(X=X)
         X = validate_data(self, X, accept_sparse=("csr", "csc"), reset=False)
         prediction: Array = X @ self.coef_.T + self.intercept_
         return prediction
@@ -300,7 +312,7 @@ def _arguments(value: Any) -> dict[str, Any]:
 
 
 def _nested_arguments(path: str, value: Any) -> dict[str, Any]:
-    found = {}
+    found: dict[str, Any] = {}
     for name, each in _arguments(value).items():
         found |= {f"{path}__{name}": each} | _nested_arguments(f"{path}__{name}", each)
     return found
@@ -331,6 +343,13 @@ def _changed(path: str, value: Any, params: dict[str, Any]) -> Any:
     changed = type(value)(**arguments)
     changed._chosen = value._chosen
     return changed
+
+
+def _refuse_masks_and_units(**given: Any) -> None:
+    """scikit-learn's checks would drop them in silence."""
+    for name, value in given.items():
+        if not sp.issparse(value):
+            unmasked(value, name)
 
 
 def _checked_weights(given: ArrayLike | None, samples: int) -> Array:

@@ -24,7 +24,9 @@ X, Y, NOISE_STD, COEF = pyias.problems.sensing(m=80, n=200, k=6)
     "ignore::pyias.FitWarning", "ignore::sklearn.exceptions.SkipTestWarning"
 )
 @pytest.mark.parametrize(
-    "options", [{}, {"fit_intercept": False}, {"model": pyias.Gamma()}], ids=str
+    "options",
+    [{}, {"fit_intercept": False}, {"model": pyias.Gamma()}, {"noise": pyias.Outliers()}],
+    ids=str,
 )
 def test_scikit_learn_accepts_it(options):
     passed = {each["check_name"] for each in check_estimator(IASRegressor(**options))}
@@ -134,6 +136,16 @@ def test_bad_weights_are_named(weights, message):
         IASRegressor().fit(X, Y, weights)
 
 
+def test_masks_and_units_are_not_dropped():
+    with pytest.raises(ValueError, match="y has masked entries"):
+        IASRegressor().fit(X, np.ma.masked_greater(Y, 0))
+    with pytest.raises(ValueError, match="X has masked entries"):
+        IASRegressor().fit(X, Y).predict(np.ma.masked_greater(X, 0))
+    metres = pytest.importorskip("astropy.units").m
+    with pytest.raises(TypeError, match="y has the unit m"):
+        IASRegressor().fit(X, Y * metres)
+
+
 def test_each_target_is_fitted_as_if_alone():
     other = 100 * (X @ COEF[::-1] + np.random.default_rng(0).normal(0, NOISE_STD, len(Y))) - 7
     both = IASRegressor().fit(X, np.c_[Y, other])
@@ -180,8 +192,17 @@ def test_counts_give_their_rate(noise):
     counts = random.poisson(10 * features[:, 3] + 4)
     fit = IASRegressor(noise=noise).fit(features, counts)
     assert_allclose(np.r_[fit.coef_, fit.intercept_], np.r_[10 * np.eye(20)[3], 4], atol=0.8)
+
+
+@pytest.mark.parametrize("container", [np.asarray, sp.csr_array])
+def test_weights_of_counts_are_exposures(container):
+    random = np.random.default_rng(0)
+    features, exposures = random.exponential(size=(400, 20)), random.integers(0, 1000, 400)
+    rates = random.poisson(exposures * (0.1 * features[:, 3] + 0.05)) / exposures.clip(1)
+    fit = IASRegressor(noise=pyias.Poisson(0.01)).fit(container(features), rates, exposures)
+    assert_allclose(np.r_[fit.coef_, fit.intercept_], np.r_[0.1 * np.eye(20)[3], 0.04], atol=0.004)
     with pytest.raises(ValueError, match="sample_weight cannot be combined"):
-        fit.fit(features, counts, 2)
+        IASRegressor(noise=pyias.PoissonGaussian()).fit(features, rates, exposures)
 
 
 def test_nested_parameters_change_a_copy():
