@@ -1,11 +1,17 @@
 """Every fit of a Lasso path meets the optimality condition, as NumPy works it out."""
 
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
+sys.path.append(str(Path(__file__).parents[1]))
+
 import pyias
+from bench.paths import ACCURACY, LassoPath, as_rows
 
 TOL = 1e-7
 FALLING = np.geomspace(1, 0.01, 40)
@@ -131,3 +137,22 @@ def test_threads_do_not_change_a_bit(order):
     one, three = (path(A, b, penalties, threads=threads) for threads in (1, 3))
     assert_array_equal([each.x for each in one], [each.x for each in three])
     assert_optimal(A, b, one, penalties)
+
+
+def test_an_unpenalised_unknown_counts_even_at_zero():
+    A, b = problem(m=60)
+    A[:, 0], b = np.eye(60)[0], np.r_[0, b[1:]]
+    A[0, 1:] = 0
+    penalties = abs(b @ A).max() * FALLING
+    at_zero, beside = (path(A, b + each * A[:, 0], penalties, unpenalized=[0]) for each in (0, 1))
+    assert_allclose(*([each.prediction_error for each in fits] for fits in (at_zero, beside)), 1e-5)
+
+
+@pytest.mark.parametrize("solver", ["pyias", "adelie"])
+def test_the_benchmark_holds_each_solver_to_certified_optima(solver):
+    pytest.importorskip(solver)
+    lasso = LassoPath(40, 100, count=10)
+    optima, bounds = lasso.objectives_and_bounds(as_rows(lasso.by_pyias(1e-11)))
+    assert_allclose(bounds, optima, rtol=1e-9)
+    assert lasso.tuned(getattr(lasso, f"by_{solver}"), optima)[1] <= ACCURACY
+    assert lasso.tuned(lambda tol: lasso.by_pyias(tol)[:-1], optima)[1] == np.inf
