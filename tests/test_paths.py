@@ -141,10 +141,10 @@ def test_threads_do_not_change_a_bit(order):
 
 def test_an_unpenalised_unknown_counts_even_at_zero():
     A, b = problem(m=60)
-    A[:, 0], b = np.eye(60)[0], np.r_[0, b[1:]]
-    A[0, 1:] = 0
+    A[:, 0] = A[:2] = 0
+    A[:2, 0], b[:2] = [1, -1], 1
     penalties = abs(b @ A).max() * FALLING
-    at_zero, beside = (path(A, b + each * A[:, 0], penalties, unpenalized=[0]) for each in (0, 1))
+    at_zero, beside = (path(A, b + each * A[:, 0], penalties, unpenalized=[0]) for each in (0, 3))
     assert_allclose(*([each.prediction_error for each in fits] for fits in (at_zero, beside)), 1e-5)
 
 

@@ -185,8 +185,8 @@ int DenseLasso::solve(double tol) {
     if (newton_pays(worst)) {
       // In place of a sweep, only the few blocks that Newton's method leaves out need to move.
       for (std::size_t b = 0; b < k && since_newton == 0; ++b) {
-        if (newton_steps == 0 && blocks[b].is_free(x[b])) continue;
-        if (blocks[b].violation(&x[b], &gradient[b]) > tol) relax(b);
+        const double violation = blocks[b].violation(&x[b], &gradient[b]);
+        if (blocks[b].is_free(x[b]) ? newton_steps > 0 && violation > tol : violation > 0) relax(b);
       }
       find_support();
       newton_on_support();

@@ -181,8 +181,11 @@ class WorkingSet final : public Route {
     lasso_.set_columns(columns_);
     problem_.grams().extract(columns_, problem_.gain(), lasso_.gram);
     gather(point_, lasso_);
-    const int sweeps = lasso_.solve(
-        std::max(kOfGoal * tol_, (complete_ ? kWhenComplete : kWhileWaiting) * survey_.worst));
+    // Among coherent columns even a slight violation moves x. A smooth law's start is solved beyond
+    // its goal, so that the answer does not depend on where this began.
+    const double enough = smooth_ && complete_ ? 0 : kOfGoal * tol_;
+    const int sweeps =
+        lasso_.solve(std::max(enough, (complete_ ? kWhenComplete : kWhileWaiting) * survey_.worst));
     for (std::size_t c = 0; c < columns_.size(); ++c) point_.x[columns_[c]] = lasso_.x[c];
     looks_ahead_ ? ahead_->solve(chosen_, kOfGoal * tol_, lasso_, point_) : take_gradient();
     blocks_.survey(point_, survey_);
