@@ -2,6 +2,9 @@
 
 #include <cmath>
 
+#include "convex/direct_routes.hpp"
+#include "steps/banded_gram.hpp"
+
 namespace pyias::detail {
 namespace {
 
@@ -41,6 +44,10 @@ void ConvexStep::start(const Law& law, const Point& point) {
   caution_ = holes && goal_.stationary ? kCautionInHoles : 1;
   if (!law.convex()) {
     route_ = splitting_route(problem_, law, goal_, point);
+  } else if (auto series = law.r == 1 ? Series::of(problem_) : std::nullopt) {
+    route_ = series_route(problem_, std::move(*series), law);
+  } else if (law.r == 1 && BandedGram::suits(problem_)) {
+    route_ = banded_route(problem_, law, goal_, point);
   } else if (law.r == 1 && setup.transform->selects() &&
              (setup.groups.trivial() || !setup.box.present)) {
     route_ = working_set_route(problem_, law, goal_, point);

@@ -1,7 +1,10 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <optional>
 
+#include "kernels/vector.hpp"
+#include "operators/band.hpp"
 #include "operators/entries.hpp"
 #include "operators/filter.hpp"
 #include "operators/separable.hpp"
@@ -31,12 +34,31 @@ double tap(const Filter& filter, const Triple& t) {
   return filter.values[(t[0] * filter.axes[1].taps + t[1]) * filter.axes[2].taps + t[2]];
 }
 
+/// Nothing unless the filter runs along one axis, and meets zeros beyond its ends.
+std::optional<Band> as_band(const Filter& filter) {
+  // Beyond this share of the rows, a Gram matrix is as good as dense.
+  constexpr double kWidest = 0.25;
+  const Window& w = filter.axes[2];
+  const auto single = [](const Window& axis) { return axis.inputs == 1 && axis.taps == 1; };
+  if (!single(filter.axes[0]) || !single(filter.axes[1]) || w.step > 1 ||
+      w.boundary != Boundary::zero) {
+    return std::nullopt;
+  }
+  const auto nonzero = [](double value) { return value != 0; };
+  const std::vector<double> taps(filter.values.rbegin(), filter.values.rend());
+  const auto first = std::find_if(taps.begin(), taps.end(), nonzero);
+  const auto last = std::find_if(taps.rbegin(), taps.rend(), nonzero).base();
+  if (first >= last || double(last - first) > kWidest * double(w.outputs)) return std::nullopt;
+  return Band{{first, last}, 1 - w.taps - w.origin + (first - taps.begin()), w.outputs};
+}
+
 /// The taps phase, phase + stride, … meet only inputs a stride apart, so a strided convolution is
 /// a sum of plain correlations, one for each phase, and computes no output that it drops.
-class Convolution final : public LinearMap {
+class Convolution final : public LinearMap, public BandSource {
  public:
   explicit Convolution(Filter filter)
       : LinearMap(filter.size(&Window::outputs), filter.size(&Window::inputs)),
+        BandSource{as_band(filter)},
         filter_(std::move(filter)),
         folds_(filter_.axes[2].boundary != Boundary::zero || filter_.size(&Window::step) > 1) {
     Triple phases;
@@ -47,6 +69,7 @@ class Convolution final : public LinearMap {
   size_t product_scratch() const override { return scratch_; }
 
   void forward(const double* x, double* y, double* scratch) const override {
+    if (band && add_few_columns(x, y)) return;
     for (size_t p = 0; p < forward_.size(); ++p) forward_[p].apply(x, y, p > 0, scratch);
   }
 
@@ -84,6 +107,24 @@ class Convolution final : public LinearMap {
   }
 
  private:
+  /// y = A x, column by column. False if the filter is short or x is crowded, since sliding it is
+  /// then quicker.
+  bool add_few_columns(const double* x, double* y) const {
+    constexpr size_t kFewestTaps = 64, kZerosForEach = 6;
+    if (band->taps.size() < kFewestTaps) return false;
+    size_t used = 0;
+    for (size_t j = 0; j < cols(); ++j) {
+      if ((used += x[j] != 0) * kZerosForEach > cols()) return false;
+    }
+    std::fill_n(y, rows(), 0.0);
+    for (size_t j = 0; j < cols(); ++j) {
+      if (x[j] == 0) continue;
+      const auto [first, taps] = band->column(j);
+      vector_kernels().combine(taps.size(), 1, y + first, x[j], taps.data(), y + first);
+    }
+    return true;
+  }
+
   void add_phase(const Triple& phase) {
     Windows ahead = filter_.axes, back;
     for (size_t a = 0; a < 3; ++a) {

@@ -23,6 +23,7 @@ Hessian::Hessian(Problem& problem)
       product_(setup_.n),
       image_(setup_.m),
       step_cost_(iteration_cost(problem)) {
+  if (BandedGram::suits(problem)) band_.emplace(problem.shared_map());
   if (setup_.transform->selects()) return;
   factor_ = setup_.transform->factor(Accuracy::preconditioner);
   y_.resize(setup_.coefficients);
@@ -61,6 +62,7 @@ void Hessian::prepare() {
            jacobi_.data());
 
   block_chosen_ = block_active_ = false;
+  if (band_) return factorize_band();
   if (worthwhile_cost_ == 0) return;
   choose_block();
   if (block_cost_ <= worthwhile_cost_) factorize_block();
@@ -98,6 +100,31 @@ void Hessian::factorize_block() {
   }
   block_factor_.factorize(k, block_matrix_.data());
   block_values_.resize(k);
+  block_active_ = true;
+}
+
+void Hessian::factorize_band() {
+  // The block takes the unknowns that owe this share of their curvature to the data, or a larger
+  // one if its factor would cost more than so many steps.
+  constexpr double kLeastShare = 0.01, kRaise = 3, kMostSteps = 30;
+  const Vector& norms = problem_.column_norms();
+  block_chosen_ = true;
+  block_cost_ = kInfinity;
+  for (double share = kLeastShare;; share *= kRaise) {
+    block_.clear();
+    for (std::size_t j = 0; j < setup_.n; ++j) {
+      if (norms[j] * jacobi_[j] > share) block_.push_back(j);
+    }
+    if (block_.empty()) return;
+    if (band_->plan(block_) <= kMostSteps * step_cost_) break;
+  }
+  band_->assemble();
+  block_values_.assign(band_->size(), 0);
+  const double variance = 1 / problem_.gain();
+  for (std::size_t i = 0; i < block_.size(); ++i) {
+    block_values_[band_->places()[i]] = variance * diagonal_[block_[i]];
+  }
+  band_->factorize(block_values_);
   block_active_ = true;
 }
 
@@ -145,7 +172,16 @@ double Hessian::precondition(const Vector& residual) {
   } else {
     multiply(setup_.n, jacobi_.data(), residual.data(), product_.data());
   }
-  if (block_active_) {
+  if (block_active_ && band_) {
+    const std::vector<std::size_t>& places = band_->places();
+    const double variance = 1 / problem_.gain();
+    clear(block_values_.size(), block_values_.data());
+    for (std::size_t i = 0; i < block_.size(); ++i) block_values_[places[i]] = residual[block_[i]];
+    band_->solve(block_values_);
+    for (std::size_t i = 0; i < block_.size(); ++i) {
+      product_[block_[i]] = variance * block_values_[places[i]];
+    }
+  } else if (block_active_) {
     for (std::size_t i = 0; i < block_.size(); ++i) block_values_[i] = residual[block_[i]];
     block_factor_.solve(block_values_.data());
     for (std::size_t i = 0; i < block_.size(); ++i) product_[block_[i]] = block_values_[i];

@@ -1,9 +1,11 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "problem/problem.hpp"
+#include "steps/banded_gram.hpp"
 #include "steps/dense_factor.hpp"
 
 namespace pyias::detail {
@@ -12,7 +14,8 @@ namespace pyias::detail {
 ///
 /// P is diag(weights), less (axis tiltᵀ + tilt axisᵀ) within each group if `axis` is not empty.
 /// The preconditioner keeps only the diagonal of AᵀWA. Where L selects and the iteration is slow,
-/// it takes in the whole block of those unknowns that the data, not the prior, determine.
+/// it takes in the whole block of those unknowns that the data, not the prior, determine. Behind
+/// a short convolution that block is banded, and is always taken.
 class Hessian {
  public:
   struct Stop {
@@ -53,6 +56,7 @@ class Hessian {
   void subtract_coupling(const Vector& v, Vector& out) const;
   void choose_block();
   void factorize_block();
+  void factorize_band();
   double precondition(const Vector& residual);
 
   Problem& problem_;
@@ -65,6 +69,7 @@ class Hessian {
   std::vector<std::size_t> block_, place_;
   Vector block_matrix_, block_values_;
   DenseFactor block_factor_;
+  std::optional<BandedGram> band_;
   bool block_chosen_ = false, block_active_ = false;
   /// Rough nanoseconds of a step, of the block, and of the dearest block that has paid.
   double step_cost_, block_cost_ = 0, worthwhile_cost_ = 0;

@@ -1,0 +1,50 @@
+// A map along one axis whose columns are shifts of one short response.
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <optional>
+#include <vector>
+
+#include "operators/linear_map.hpp"
+
+namespace pyias::detail {
+
+/// A column that is zero but for a run of rows, from `first` on.
+template <class Values>
+struct Strip {
+  std::size_t first;
+  Values values;
+
+  std::size_t end() const { return first + values.size(); }
+};
+
+struct Band {
+  Strip<Span<const double>> column(std::size_t j) const {
+    const std::ptrdiff_t top = std::ptrdiff_t(j) + lead, size = std::ptrdiff_t(taps.size());
+    const std::ptrdiff_t first = std::clamp<std::ptrdiff_t>(top, 0, rows);
+    const std::ptrdiff_t end = std::clamp<std::ptrdiff_t>(top + size, 0, rows);
+    return {std::size_t(first),
+            {taps.data() + (first < end ? first - top : 0), std::size_t(end - first)}};
+  }
+
+  /// Column j holds the taps from row j + lead on, as far as there are rows.
+  std::vector<double> taps;
+  std::ptrdiff_t lead = 0, rows = 0;
+  /// The map is those columns, less their best weighted fit by these. Their first rows are in
+  /// order, and so are their last.
+  std::vector<Strip<std::vector<double>>> cleared{};
+};
+
+/// A map that may have one.
+struct BandSource {
+  std::optional<Band> band;
+};
+
+/// Null if it has none.
+inline const Band* band_of(const LinearMap& map) {
+  const auto* source = dynamic_cast<const BandSource*>(&map);
+  return source && source->band ? &*source->band : nullptr;
+}
+
+}  // namespace pyias::detail
