@@ -5,6 +5,8 @@
 
 #include "automatic/preference.hpp"
 #include "automatic/scales.hpp"
+#include "problem/series.hpp"
+#include "steps/banded_gram.hpp"
 
 namespace pyias::detail {
 namespace {
@@ -14,12 +16,17 @@ bool needs_own_path(const Hypermodel& model, const Setup& setup) {
   return model.r != 1 || ((model.eta || model.beta) && !setup.transform->selects());
 }
 
+bool is_long(const Problem& problem) { return problem.setup.n >= kLongSignal; }
+
 }  // namespace
 
 Law path_law(Hypermodel model, Problem& problem) {
   const Setup& setup = problem.setup;
   // The Lasso is quicker than the rounded tip, predicts the same, and has an exact df.
   if (model.r == 1 && setup.transform->selects()) model = gamma_model(0);
+  // So is the total variation of a series, which has a direct method.
+  if (model.r == 1 && !model.eta && !model.beta && is_long(problem) && Series::of(problem))
+    model = gamma_model(0);
   choose_eta(model, setup);
   Law law = make_law(model, setup, "model");
   law.scale = balanced_scale(problem);
@@ -118,6 +125,11 @@ Choice choose(Problem& problem, const Observation& observation, const Options& o
   }
   first.scale = scale.values();
   first.standardized = setup.from_standard != nullptr;
+  // Behind a short convolution, rounding the Lasso's tip would take longer than all the trials.
+  if (by_default && is_convex(choice.model) && is_long(problem) && BandedGram::suits(problem) &&
+      opens_by_any_route(choice.model, options)) {
+    first.eta = 0;
+  }
   if (is_convex(choice.model) && !first.eta && !first.beta) {
     // The tip is as wide as on the path, or narrower.
     choose_eta(first, setup);

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "automatic/scales.hpp"
+#include "problem/series.hpp"
 #include "support/significance.hpp"
 
 namespace pyias::detail {
@@ -92,8 +93,6 @@ Model default_hybrid(const Problem& problem, const Field& opening, const Field& 
   second.scale =
       make_law(second, setup, "model").matched_scale(make_law(first, setup, "model")).values();
   first.scale = opening.values();
-  // The greedy stage needs only the Lasso's support, not its rounded tip.
-  if (setup.transform->selects()) first.eta = 0;
   return anneal ? annealed_hybrid(first, second) : global_hybrid(first, second, std::nullopt);
 }
 
@@ -133,7 +132,11 @@ GreedyFit fit_from(double opening, Problem& problem, const Observation& observat
     trial.model = default_hybrid(problem, path.scale(trial.opening),
                                  path.scale(std::max(level, trial.opening)), anneal);
   }
-  trial.model.back().exchange = exchange && exchange->applies();
+  const bool series = setup.n >= kLongSignal && Series::of(problem);
+  // The greedy stage needs only the support of the convex one, not its rounded tip.
+  if (selects || series) trial.model[0].model.eta = 0;
+  trial.model.back().exchange =
+      exchange && (exchange->applies() || (series && !setup.level_is_exact));
   const std::vector<StagePlan> plans = plan_stages(trial.model, setup);
   // From cold, this is the very run that the model of the result repeats.
   if (contours) trial.start = problem.origin();

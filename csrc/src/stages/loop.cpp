@@ -5,7 +5,10 @@
 #include <stdexcept>
 
 #include "runtime/errors.hpp"
+#include "stages/members.hpp"
 #include "stages/theta_rule.hpp"
+#include "steps/banded_gram.hpp"
+#include "support/segments.hpp"
 
 namespace pyias::detail {
 namespace {
@@ -14,6 +17,8 @@ namespace {
 constexpr double kHandoverTol = 1e-3;
 /// A greedy fit moves with the data by leaps, which only so large a change of b averages out.
 constexpr double kShiftForLeaps = 0.5;
+/// A member that is about to be lost first creeps, and would cost a whole iteration to be seen.
+constexpr double kFinerOnMembers = 30;
 
 class Loop {
  public:
@@ -32,6 +37,7 @@ class Loop {
   StopReason run() {
     for (std::size_t index = 0;; ++index) {
       StagePlan plan = plans_[index];
+      if (plan.exchange && segment(plan)) plan.exchange = plan.anneal = false;
       // A start from the exchange needs no annealing.
       if (plan.exchange && plan.anneal && aids_.exchange->restart(point_)) plan.anneal = false;
       const StopReason reason = run_stage(plan, index);
@@ -80,6 +86,7 @@ class Loop {
 
     for (int done = 1; int(fit_.history.size()) < options_.max_iter; ++done) {
       if (!x_step) x_step = &make_x_step(plan, *rule, {tol, last, aids_.probe, kShiftForLeaps});
+      if (own_theta && rule->eliminable()) hasten(plan, point_);
       StepReport step = x_step->step(rule->law(), point_);
       previous_.swap(point_.theta);
       const Record record = make_record(index, step, rule->update(point_));
@@ -101,12 +108,35 @@ class Loop {
     return StopReason::max_iter;
   }
 
+  /// A stage that ends with an exchange promises a good support, and no particular iterates.
+  void hasten(const StagePlan& plan, Point& point) {
+    const Exact* exact = std::get_if<Exact>(&options_.inner);
+    if (plan.exchange && plan.law.r < 0 && exact && exact->accelerate && options_.tol > 0 &&
+        BandedGram::suits(problem_)) {
+      settle_members(problem_, plan.law, options_.tol / kFinerOnMembers, point);
+    }
+  }
+
+  /// The exchange for a long series, which is so quick that it comes first. False for the rest.
+  bool segment(const StagePlan& plan) {
+    const Setup& setup = problem_.setup;
+    if (plan.law.r >= 0 || setup.level_is_exact || setup.n < kLongSignal) return false;
+    const auto series = Series::of(problem_);
+    if (!series) return false;
+    // Such a law keeps what lowers χ² by 8|η|. What it barely keeps takes long to settle.
+    constexpr double kMargin = 1.15;
+    improve_segments(problem_, *series, kMargin * -8 * plan.law.eta.max(), point_);
+    Objective{problem_}(plan.law, point_, point_.theta);
+    return true;
+  }
+
   /// Runs the stage again from a better support. If it stays better, that is one more iteration.
   void trade(const StagePlan& plan) {
     if (int(fit_.history.size()) >= options_.max_iter) return;
     Point start = point_;
     if (!aids_.exchange->improve(start)) return;
     Objective{problem_}(plan.law, start, start.theta);
+    hasten(plan, start);
     const Fit again =
         run_stages(data_, {{plan.law, std::nullopt, false, std::nullopt, false, false}}, options_,
                    {}, std::move(start));
