@@ -42,9 +42,10 @@ void ConvexStep::start(const Law& law, const Point& point) {
   const bool picture = law.r == 1 && setup.overdetermined() && setup.n >= kLeastForSplitting;
   const bool holes = picture && fills_holes(problem_);
   caution_ = holes && goal_.stationary ? kCautionInHoles : 1;
+  const bool sharp = law.r == 1 && law.eta.max() == 0;
   if (!law.convex()) {
     route_ = splitting_route(problem_, law, goal_, point);
-  } else if (auto series = law.r == 1 ? Series::of(problem_) : std::nullopt) {
+  } else if (auto series = sharp ? Series::of(problem_) : std::nullopt) {
     route_ = series_route(problem_, std::move(*series), law);
   } else if (law.r == 1 && BandedGram::suits(problem_)) {
     route_ = banded_route(problem_, law, goal_, point);

@@ -31,8 +31,7 @@ class TotalVariation final : public Route {
   }
 
   bool retarget(const Law& law, const Goal&) override {
-    if (law.r != 1) return false;
-    smooth_ = law.eta.max() > 0;
+    if (law.r != 1 || law.eta.max() > 0) return false;
     const Field slopes = law.slope();
     const double variance = 1 / problem_.gain();
     strengths_.resize(setup_.n + 1);
@@ -51,16 +50,7 @@ class TotalVariation final : public Route {
     bridge_gaps(candidate.x);
     setup_.box.clip(candidate.x);
     problem_.refresh(candidate);
-    return {1, smooth_ ? std::max(violation, 1.0) : violation, true, std::min(violation, 1.0)};
-  }
-
-  Vector take_dual() override {
-    Vector dual(setup_.coefficients);
-    for (size_t link = 0; link <= setup_.n; ++link) {
-      const double unit = series_.units[link];
-      if (unit != 0) dual[series_.coefficient(link)] = problem_.gain() * forces_[link] / unit;
-    }
-    return dual;
+    return {1, violation, true, std::min(violation, 1.0)};
   }
 
   /// Each run of equal values follows the mean of its data, unless a bound or an end holds it.
@@ -168,7 +158,6 @@ class TotalVariation final : public Route {
   /// sum of the gradient before it; it is at most the strength, and just that at a jump.
   double measure() {
     const size_t n = setup_.n;
-    forces_.resize(n + 1);
     Range force{-kInfinity, kInfinity};
     double worst = 0, size = 0;
     for (size_t link = 0; link <= n; ++link) {
@@ -186,7 +175,6 @@ class TotalVariation final : public Route {
         force = {std::clamp(force.low, allowed.low, allowed.high),
                  std::clamp(force.high, allowed.low, allowed.high)};
       }
-      forces_[link] = (force.low + force.high) / 2;
       if (link == n) break;
       const double weight = series_.weights[link], datum = series_.values[link];
       force = {force.low + weight * (value - datum), force.high + weight * (value - datum)};
@@ -202,9 +190,8 @@ class TotalVariation final : public Route {
   double centre_ = 0;
   /// Twice what all the data can pull. A stronger link acts the same, and would cost digits.
   double unbreakable_ = 0;
-  bool smooth_ = false;
-  /// For each link, at unit noise level: the slope of its penalty, and the force on it.
-  Vector x_, strengths_, forces_;
+  /// A link's strength is the slope of its penalty, at unit noise level.
+  Vector x_, strengths_;
   Buffer<Knot> knots_;
   Buffer<Range> ranges_;
 };

@@ -18,7 +18,7 @@ constexpr double kHandoverTol = 1e-3;
 /// A greedy fit moves with the data by leaps, which only so large a change of b averages out.
 constexpr double kShiftForLeaps = 0.5;
 /// A member that is about to be lost first creeps, and would cost a whole iteration to be seen.
-constexpr double kFinerOnMembers = 30;
+constexpr double kFinerOnMembers = 3;
 
 class Loop {
  public:
