@@ -181,6 +181,18 @@ def test_the_lasso_behind_a_short_convolution(geometry, weights, bounds):
     assert -1e-6 < excess(result.x, matrix, b, precision, sp.eye(n), slopes, bounds) < 1e-9
 
 
+@pytest.mark.parametrize("taps", [4, 9, 21])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_faint_penalty_behind_a_smooth_filter(taps, seed):
+    n, slope = 90, 1e-4
+    A, matrix = convolution(n, np.hanning(taps + 2)[1:-1])
+    b = 1 + 0.1 * np.random.default_rng(seed).standard_normal(n)
+    model = pyias.Lp(1, scale=2 / slope**2)
+    result = pyias.solve(A, b, noise_std=1, model=model, bounds=(0, None), tol=1e-7)
+    pull = matrix.T @ (b - matrix @ result.x) / slope
+    assert result.converged and pull.max() < 1 + 1e-6 and pull[result.x > 0].min() > 1 - 1e-6
+
+
 @pytest.mark.parametrize("length", [15, 60, 300])
 @pytest.mark.parametrize("weights", ["even", "uneven", "masked"])
 def test_the_lasso_beside_a_background_and_a_free_column(length, weights):

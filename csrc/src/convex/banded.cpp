@@ -145,7 +145,8 @@ class BandedLasso final : public Route {
   }
 
   void choose_columns() {
-    const size_t reach = band_of(problem_.map())->taps.size();
+    // In a crowd a move reaches farther than the filter does, and leaving some out would zigzag.
+    const size_t reach = setbacks_ > 0 ? setup_.n : band_of(problem_.map())->taps.size();
     columns_.clear();
     auto next = used_.begin();
     size_t reached = 0;
