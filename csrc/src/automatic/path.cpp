@@ -22,13 +22,12 @@ constexpr std::size_t kMostTrials = 48;
 /// The criterion is that of the iterate, so a trial needs only to be near its minimiser. At these
 /// tolerances the choices on the benchmark's problems are those of exact trials, to within 2% in
 /// error: a violation for the Lasso, and a gap otherwise.
-double trial_tol(const Setup& setup) {
+double trial_tol(const Setup& setup, double data) {
   constexpr double kLasso = 1e-2, kPicture = 2.5e-2, kSignal = 1e-3;
   // Among few data, one column more or less moves the criterion by over 1%. And a tiny problem,
   // whose df is exact, can afford exact trials.
   constexpr double kFewData = 128, kExact = 1e-6;
-  if (is_tiny(setup) || (setup.transform->selects() && double(setup.observed) <= kFewData))
-    return kExact;
+  if (is_tiny(setup) || (setup.transform->selects() && data <= kFewData)) return kExact;
   const bool large_picture = setup.overdetermined() && setup.n >= kLeastForSplitting;
   return setup.transform->selects() ? kLasso : large_picture ? kPicture : kSignal;
 }
@@ -68,7 +67,8 @@ Field Path::scale(double strength) const {
 void Path::fit(double strength) {
   Law law = unit_;
   law.scale = scale(strength);
-  step.minimise(law, {trial_tol(problem_.setup), false, &criterion_.probe()}, point);
+  const double tol = trial_tol(problem_.setup, criterion_.count());
+  step.minimise(law, {tol, false, &criterion_.probe()}, point);
   after_fit();
 }
 

@@ -127,8 +127,13 @@ class Contest {
     // within kTie of those goes to the simpler fit, unless its coefficients say that x is
     // not sparse.
     const double chance = std::sqrt(2 * convex.score.share * m_) / m_;
-    const double allowed =
+    double allowed =
         kTie * chance * (setup_.transform->selects() ? greedy->stands_clear() : greedy->doubtful);
+    // Chance fades with the length of a signal, and any faint wave in its noise would then decide.
+    // So this part of what the convex fit pays for its freedom is a tie at any length.
+    constexpr double kAlwaysTie = 0.1;
+    if (!setup_.transform->selects() && !setup_.overdetermined())
+      allowed = std::max(allowed, kAlwaysTie * convex.score.share);
     const double needed = std::exp(-allowed) * score.error;
     return needed <= convex.score.error || (judged_apart() && needed <= weighted_error());
   }

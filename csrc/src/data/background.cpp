@@ -38,12 +38,17 @@ class Background::ClearedGram final : public Gram {
 };
 
 /// (I − B S⁻¹BᵀW) A, for use with the weights W alone.
-class Background::Map final : public LinearMap {
+class Background::Map final : public LinearMap, public BandSource {
  public:
   explicit Map(std::shared_ptr<const Background> background)
       : LinearMap(background->seen_->rows(), background->weighted_->map->cols()),
         background_(std::move(background)),
-        a_(*background_->weighted_->map) {}
+        a_(*background_->weighted_->map) {
+    if (!band_of(a_)) return;
+    band = *band_of(a_);
+    band->cleared = background_->splines_->strips();
+    if (band->cleared.empty()) band.reset();
+  }
 
   size_t product_scratch() const override {
     return rows() + std::max(a_.scratch_size(), background_->scratch_size());

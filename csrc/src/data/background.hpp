@@ -4,6 +4,7 @@
 
 #include <memory>
 
+#include "operators/band.hpp"
 #include "problem/data_grid.hpp"
 #include "problem/weighted_map.hpp"
 #include "steps/dense_factor.hpp"
@@ -26,6 +27,9 @@ class Splines final : public LinearMap {
   void forward(const double* x, double* y, double* scratch) const override;
   void adjoint(const double* y, double* x, double* scratch) const override;
   double normal_cost() const override { return 5.0 * double(rows_); }
+
+  /// The splines one by one, if the data are a single series. Otherwise none.
+  std::vector<Strip<std::vector<double>>> strips() const;
 
   /// The lower triangle of BᵀWB, where `seen` is these splines B, perhaps behind a short filter.
   Vector normal_matrix(const LinearMap& seen, const double* weights) const;

@@ -16,6 +16,61 @@ size_t count_on(size_t size, double length) {
   return std::min(size, size_t(std::ceil(double(size - 1) / length)) + 3);
 }
 
+/// Calls body(spline, begin, end) for each run of data that have the same first spline.
+template <class Body>
+void for_pieces(const std::vector<size_t>& first, const Body& body) {
+  for (auto begin = first.begin(), end = begin; begin != first.end(); begin = end) {
+    end = std::upper_bound(begin, first.end(), *begin);
+    body(*begin, size_t(begin - first.begin()), size_t(end - first.begin()));
+  }
+}
+
+/// Six times the coefficients of each spline of a piece, in powers of the place within it. Along a
+/// line, working from these is quicker than reading four values for each datum.
+constexpr double kPowers[4][4] = {{1, -3, 3, -1}, {4, 0, -6, 3}, {1, 3, 3, -3}, {0, 0, 0, 1}};
+
+void spread_line(const std::vector<size_t>& first, double step, const double* in, double* out) {
+  for_pieces(first, [&](size_t j, size_t begin, size_t end) {
+    double c[4] = {};
+    for (size_t k = 0; k < 16; ++k) c[k % 4] += kPowers[k / 4][k % 4] / 6 * in[j + k / 4];
+    const double start = double(begin) * step - double(j);
+    for (int i = 0, size = int(end - begin); i < size; ++i) {
+      const double t = start + i * step;
+      out[begin + i] = c[0] + t * (c[1] + t * (c[2] + t * c[3]));
+    }
+  });
+}
+
+void gather_line(const std::vector<size_t>& first, double step, const double* in, double* out) {
+  for_pieces(first, [&](size_t j, size_t begin, size_t end) {
+    double sums[4] = {};
+    const double start = double(begin) * step - double(j);
+    for (int i = 0, size = int(end - begin); i < size; ++i) {
+      const double t = start + i * step, value = in[begin + i];
+      sums[0] += value, sums[1] += value * t, sums[2] += value * t * t,
+          sums[3] += value * t * t * t;
+    }
+    for (size_t k = 0; k < 16; ++k) out[j + k / 4] += kPowers[k / 4][k % 4] / 6 * sums[k % 4];
+  });
+}
+
+/// Adds BᵀWB to the lower triangle of a matrix of order p.
+void add_line_products(const std::vector<size_t>& first, const double* v, const double* weights,
+                       size_t p, double* matrix) {
+  for_pieces(first, [&](size_t j, size_t begin, size_t end) {
+    double sums[4][4] = {};
+    for (size_t i = begin; i < end; ++i) {
+      for (size_t a = 0; a < 4; ++a) {
+        const double weighted = v[4 * i + a] * (weights ? weights[i] : 1);
+        for (size_t b = 0; b < 4; ++b) sums[a][b] += weighted * v[4 * i + b];
+      }
+    }
+    for (size_t a = 0; a < 4; ++a) {
+      for (size_t b = 0; b <= a; ++b) matrix[(j + a) * p + j + b] += sums[a][b];
+    }
+  });
+}
+
 }  // namespace
 
 double Splines::count(const DataGrid& grid, double length) {
@@ -34,13 +89,14 @@ Splines::Splines(const DataGrid& grid, double length)
     data_step *= size;
     spline_step *= count;
     axis.first.resize(size);
-    if (count == 1) axis.values.assign(size, 1);
+    axis.values.assign(size * axis.taps, 1);
     for (size_t i = 0; i < size && count > 1; ++i) {
       const double place = double(i) / double(size - 1) * double(count - 3);
       axis.first[i] = std::min(size_t(place), count - 4);
       const double t = place - double(axis.first[i]), s = 1 - t;
-      axis.values.insert(axis.values.end(), {s * s * s / 6, (4 - 3 * t * t * (2 - t)) / 6,
-                                             (4 - 3 * s * s * (2 - s)) / 6, t * t * t / 6});
+      const double values[] = {s * s * s, 4 - 3 * t * t * (2 - t), 4 - 3 * s * s * (2 - s),
+                               t * t * t};
+      for (size_t tap = 0; tap < 4; ++tap) axis.values[4 * i + tap] = values[tap] / 6;
     }
   }
 }
@@ -51,16 +107,15 @@ void Splines::pass(size_t index, bool transposed, const double* in, double* out)
   const size_t inner = axis.spline_step, outer = rows_ / (axis.size * axis.data_step);
   std::fill_n(out, outer * inner * (transposed ? axis.count : axis.size), 0.0);
   for (size_t o = 0; o < outer; ++o) {
+    if (inner == 1 && axis.taps == 4) {
+      transposed ? gather_line(axis.first, double(axis.count - 3) / double(axis.size - 1),
+                               in + o * axis.size, out + o * axis.count)
+                 : spread_line(axis.first, double(axis.count - 3) / double(axis.size - 1),
+                               in + o * axis.count, out + o * axis.size);
+      continue;
+    }
     for (size_t i = 0; i < axis.size; ++i) {
       const size_t datum = (o * axis.size + i) * inner;
-      if (inner == 1 && axis.taps == 4) {
-        const double* v = &axis.values[4 * i];
-        const size_t j = o * axis.count + axis.first[i];
-        if (!transposed)
-          out[datum] = v[0] * in[j] + v[1] * in[j + 1] + v[2] * in[j + 2] + v[3] * in[j + 3];
-        for (size_t tap = 0; tap < 4 && transposed; ++tap) out[j + tap] += v[tap] * in[datum];
-        continue;
-      }
       for (size_t tap = 0; tap < axis.taps; ++tap) {
         const size_t spline = (o * axis.count + axis.first[i] + tap) * inner;
         const double value = axis.values[i * axis.taps + tap],
@@ -88,6 +143,20 @@ void Splines::adjoint(const double* y, double* x, double* scratch) const {
   }
 }
 
+std::vector<Strip<std::vector<double>>> Splines::strips() const {
+  if (axes_.size() != 1 || axes_[0].size != rows_) return {};
+  const Axis& axis = axes_[0];
+  std::vector<Strip<std::vector<double>>> found(cols_);
+  for (size_t i = 0; i < rows_; ++i) {
+    for (size_t tap = 0; tap < axis.taps; ++tap) {
+      auto& strip = found[axis.first[i] + tap];
+      if (strip.values.empty()) strip.first = i;
+      strip.values.push_back(axis.values[i * axis.taps + tap]);
+    }
+  }
+  return found;
+}
+
 Vector Splines::normal_matrix(const LinearMap& seen, const double* weights) const {
   // A spline meets three others each way, or four behind a filter. So all that agree modulo nine on
   // every axis can share one product.
@@ -102,6 +171,10 @@ Vector Splines::normal_matrix(const LinearMap& seen, const double* weights) cons
   }
   Vector matrix(p * p), x(p), image(rows_), product(p), scratch(seen.scratch_size());
   const size_t frame = axes_[0].count * axes_[0].spline_step, channels = axes_.back().spline_step;
+  if (&seen == this && axes_[0].size == rows_ && axes_[0].taps == 4) {
+    add_line_products(axes_[0].first, axes_[0].values.data(), weights, p, matrix.data());
+    colours = 0;
+  }
   for (size_t c = 0; c < colours; ++c) {
     poll_interrupt();
     for (size_t j = 0; j < p; ++j) x[j] = colour[j] == c;
