@@ -6,7 +6,6 @@
 #include <numeric>
 
 #include "runtime/errors.hpp"
-#include "runtime/random.hpp"
 #include "solver/patterns.hpp"
 
 namespace pyias::detail {
@@ -23,20 +22,18 @@ bool beyond_chance(double ratio, double dof) { return dof * (ratio - 1 - std::lo
 /// The share of b that is signal, judged by how it leans towards the strong directions of A. With
 /// M = A Aᵀ scaled to a mean eigenvalue of 1, bᵀMb / bᵀb is 1 for noise, and the mean square of the
 /// eigenvalues for an x that is spread evenly. Nothing if those are too alike to tell.
-std::optional<double> share_of_signal(const Finished& fit) {
+std::optional<double> signal_by_spectrum(const Finished& fit) {
   Problem& problem = fit.problem;
   const double m = fit.criterion.count();
   const Vector &norms = problem.column_norms(), &roots = fit.criterion.roots();
   const double mean = std::accumulate(norms.begin(), norms.end(), 0.0) / m;
-  Vector signs(roots.size()), image(norms.size());
-  Random random(4);
-  for (std::size_t i = 0; i < signs.size(); ++i)
-    signs[i] = random.sign() * roots[i] / problem.level();
-  problem.adjoint(signs, image);
-  problem.forward(image, signs);
+  Vector probe = fit.criterion.probe(), image(norms.size());
+  for (std::size_t i = 0; i < probe.size(); ++i) probe[i] *= roots[i] * roots[i] / problem.level();
+  problem.adjoint(probe, image);
+  problem.forward(image, probe);
   const double first = dot(image.size(), image.data(), image.data()) / m;
   const double second =
-      squared_distance(signs.size(), problem.weights().data(), signs.data(), nullptr) / m;
+      squared_distance(probe.size(), problem.weights().data(), probe.data(), nullptr) / m;
   const double spread = second / (first * first) - 1;
   // The share has the deviation √(2 / (m spread)).
   if (!(m * spread > 8)) return std::nullopt;
@@ -70,7 +67,7 @@ bool check_sparsity(const Finished& fit, const Score& score, Result& result) {
       free && !stated ? fit.choice.evidence.back().noise : fit.criterion.data_size();
   const auto faint_sources = [&] {
     return score.share < kManySources &&
-           (free || share_of_signal(fit).value_or(0) < 1 - std::pow(error / size, 2) / 2);
+           (free || signal_by_spectrum(fit).value_or(0) < 1 - std::pow(error / size, 2) / 2);
   };
   const bool poor = stated ? error > kPoorIfFull * size && error > kFarAbove * level
                            : setup.transform->selects() &&
@@ -187,7 +184,7 @@ void diagnose(const Finished& fit, Result& result) {
       (automatic && fit.choice.score) || (ratio > kLeastOfNoise && ratio < kMostOfNoise);
   const std::size_t known = result.warnings.size();
   if (!automatic || !check_sparsity(fit, score, result)) check_level(fit, score, automatic, result);
-  const auto pattern = readable ? find_pattern(fit, score) : std::nullopt;
+  const auto pattern = readable ? find_pattern(fit, score, result) : std::nullopt;
   if (!pattern) return;
   if (result.warnings.size() == known) return warn(result, Warning::Kind::residuals, *pattern);
   result.warnings.back().message = *pattern + ". Also, " + result.warnings.back().message;

@@ -1,0 +1,178 @@
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "runtime/statistics.hpp"
+#include "solver/residuals.hpp"
+
+namespace pyias::detail {
+
+using std::size_t;
+
+/// Noisy values never tie, and rounded ones tie about as often at the next value.
+Finding Residuals::clipping() const {
+  constexpr double kLeastTies = 4, kLeastShare = 0.003;
+  for (const double sign : {1.0, -1.0}) {
+    double top = -kInfinity, next = -kInfinity, at_top = 0, at_next = 0;
+    for (size_t i = 0; i < b_.size(); ++i) {
+      const double value = sign * b_[i];
+      if (!counted_[i] || value < next) continue;
+      if (value > top) next = top, at_next = at_top, top = value, at_top = 0;
+      if (value < top && value > next) next = value, at_next = 0;
+      ++(value == top ? at_top : at_next);
+    }
+    // Counts and labels pile up at their ends, but they lie a noise deviation or more apart.
+    if (at_top < kLeastTies * (at_next + 0.5) || top - next > 1.5 * score_.noise) continue;
+    if (at_top < kLeastShare * count_) continue;
+    if (at_next > kLeastTies && top - next > score_.noise / 2) continue;
+    return concat(at_top, " data equal their ", sign > 0 ? "largest" : "least", " value, ",
+                  sign * top, ": they look clipped. Leave them out, with a masked array");
+  }
+  return {};
+}
+
+Finding Residuals::growing_noise() const {
+  constexpr double kRatio = 1.6;
+  // Photons give real data.
+  if (has<PoissonGaussian>() || fit_.criterion.grid().complex) return {};
+  // The logarithm of a median size has the deviation 1.17/√count.
+  const double chance = kChance * 1.17 * std::sqrt(1 / dim_.count + 1 / bright_.count);
+  const double ratio = bright_.deviation / dim_.deviation;
+  if (!(std::log(ratio) > std::max(std::log(kRatio), chance) && ratio < kInfinity)) return {};
+  return say("the noise grows with the signal: it is ", ratio > 99 ? "over 99" : say(ratio),
+             " times as large where the signal is strong. Pass noise=PoissonGaussian(), or "
+             "Poisson() for counts");
+}
+
+Finding Residuals::outliers() const {
+  if (has<Outliers>() || has<PoissonGaussian>()) return {};
+  if (score_.share > kCrowdedShare) return absorbed_outliers();
+  // Beyond the largest of so many Gaussian values, with room for the error of the deviation.
+  const double bar = (std::sqrt(2 * std::log(count_)) + 2) * (1 + 2 / std::sqrt(count_)) *
+                     std::max(deviation_, bright_.deviation);
+  // A fit of increments takes in a wild sample by two jumps, and leaves no residual.
+  const bool series =
+      shape_.size() == 1 && !setup_.transform->selects() && !has<Correlated>() && fit_is_smooth();
+  double wild = 0, square = 0, largest = 0;
+  size_t where = 0;
+  for (size_t i = 0; i < e_.size(); ++i) {
+    double size = std::abs(e_[i]);
+    if (series && counted_[i] && i >= channels_ && i + channels_ < e_.size()) {
+      const double before = b_[i] - fitted_[i - channels_], after = b_[i] - fitted_[i + channels_];
+      const double lone = std::min(std::abs(before), std::abs(after)) * fit_.criterion.roots()[i];
+      if (before * after > 0) size = std::max(size, lone);
+    }
+    if (size > largest) largest = size, where = i;
+    if (size > bar) ++wild, square += size * size;
+  }
+  // They matter once they are a twentieth of the misfit.
+  if (!(20 * square > square_ && deviation_ > 0))
+    return shape_.size() > 1 || setup_.transform->selects() ? absorbed_outliers() : Finding();
+  return concat(
+      wild, wild > 1 ? " data look like outliers" : " datum looks like an outlier", ", up to ",
+      std::lround(largest / deviation_), " noise deviations from the fit, at flat index ",
+      where / (fit_.criterion.grid().complex ? 2 : 1), ". Pass noise=Outliers(), or mask them",
+      setup_.noise_level > 0 ? "" : "; if they are signal, state noise_std");
+}
+
+bool Residuals::fit_is_smooth() const {
+  std::vector<double> steps;
+  for (size_t i : sample_) {
+    if (i < channels_) continue;
+    steps.push_back(fit_.criterion.roots()[i] * std::abs(fitted_[i] - fitted_[i - channels_]));
+  }
+  return quantile(steps, 0.75) < deviation_;
+}
+
+/// How far a value is beyond its neighbours on all sides, or zero.
+double Residuals::standing(size_t i, const Vector& values) const {
+  double least = kInfinity;
+  for (size_t axis = shape_.size(), step = channels_; axis-- > 0; step *= shape_[axis]) {
+    if (i < step || i + step >= b_.size() || !counted_[i - step] || !counted_[i + step]) return 0;
+    const double before = values[i] - values[i - step], after = values[i] - values[i + step];
+    if (before * after <= 0) return 0;
+    least = std::min({least, std::abs(before), std::abs(after)});
+  }
+  return least;
+}
+
+/// Whether one entry of a sparse x, and the noise nearby, could make a datum stand out as it does.
+bool Residuals::could_be_source(size_t i, double bar) const {
+  // The noise may be larger here. Other sources may hide a part of this one's height.
+  constexpr size_t kNear = 8;
+  constexpr double kBeyondSteps = 8, kHidden = 1.3;
+  std::vector<double> steps;
+  for (size_t j = i - std::min(i - channels_, kNear * channels_);
+       j < std::min(b_.size(), i + kNear * channels_); ++j) {
+    if (counted_[j] && counted_[j - channels_])
+      steps.push_back(std::abs(b_[j] - b_[j - channels_]));
+  }
+  bar = std::max(bar, kBeyondSteps * quantile(steps, 0.5));
+
+  Problem& problem = fit_.problem;
+  Vector column(setup_.m), row(setup_.n);
+  column[i] = 1;
+  problem.adjoint(column, row);
+  const Vector& norms = problem.column_norms();
+  for (size_t j = 0; j < row.size(); ++j) row[j] = norms[j] > 0 ? row[j] * row[j] / norms[j] : 0;
+  const size_t likest = size_t(std::max_element(row.begin(), row.end()) - row.begin());
+  row.assign(row.size(), 0.0);
+  row[likest] = 1;
+  problem.forward(row, column);
+  return !(standing(i, b_) > bar + kHidden * standing(i, column) * std::abs(b_[i] / column[i]));
+}
+
+/// A fit can take in wild samples whole, and leave no residual: by two jumps or, behind a kernel
+/// with a sudden onset, by two spikes that cancel.
+Finding Residuals::absorbed_outliers() const {
+  // So far beyond the usual step, on all sides, that a rough signal has none; or half as far, and
+  // more than the glints in a photograph; or a third as far, where the columns of A are smooth.
+  constexpr double kWild = 15, kGlints = 0.005;
+  constexpr size_t kMostExamined = 16;
+  const bool selects = setup_.transform->selects();
+  if (has<Correlated>() || (selects && (shape_.size() > 1 || setup_.whitener))) return {};
+  std::vector<double> steps;
+  for (size_t i : sample_) {
+    if (i >= channels_) steps.push_back(std::abs(b_[i] - b_[i - channels_]));
+  }
+  const double bar = kWild * quantile(steps, 0.75);
+  size_t wild = 0, odd = 0, sources = 0, onsets = 0;
+  for (size_t i = 0; i < b_.size() && bar > 0; ++i) {
+    const double by = counted_[i] ? standing(i, b_) : 0;
+    onsets += i >= channels_ && by == 0 && std::abs(b_[i] - b_[i - channels_]) > bar / 3;
+    if (!selects) {
+      odd += by > bar / 2, wild += by > bar;
+    } else if (by > bar / 3 && sources < kMostExamined) {
+      ++(wild < kMostExamined && could_be_source(i, bar / 3) ? sources : wild);
+    }
+  }
+  if (shape_.size() > 1 && double(odd) > kGlints * count_) wild = odd;
+  // Among many sources some are neighbours, and cancel, by chance.
+  const double pairs =
+      selects ? std::pow(double(onsets - std::min(onsets, wild)), 2) / count_ / 2 : 0;
+  if (double(wild) <= pairs + 3 * std::sqrt(pairs)) return {};
+  return concat(wild,
+                wild > 1 ? " data look like outliers, far from all their"
+                         : " datum looks like an outlier, far from all its",
+                " neighbours. Pass "
+                "noise=Outliers(), or mask them");
+}
+
+/// To the likelihood, a lone photon on a dark ground is a bright point, which takes a penalty
+/// that flattens all else.
+Finding Residuals::too_dim() const {
+  constexpr double kDim = 0.5;
+  const Vector& counts = fit_.observation.b;
+  const double mean = std::accumulate(counts.begin(), counts.end(), 0.0) / count_;
+  if (mean >= kDim) return {};
+  if (std::any_of(counts.begin(), counts.end(), [](double b) { return b != std::round(b); })) {
+    return say("the data are fractions, with a mean of ", mean,
+               ", and not counts. Pass noise=PoissonGaussian()");
+  }
+  if (!setup_.overdetermined()) return {};
+  return say("the data have only ", mean,
+             " photons each, where noise=Poisson() loses much of a picture. Leave noise out, or "
+             "sum neighbouring data");
+}
+
+}  // namespace pyias::detail
