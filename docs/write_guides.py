@@ -11,6 +11,7 @@ import io
 import re
 import sys
 import textwrap
+import zlib
 from pathlib import Path
 from unittest import mock
 
@@ -49,8 +50,10 @@ def guide(example: Path, pictures: Path) -> str:
     source = example.read_text("utf-8")
     docstring = ast.parse(source).body[0]
     head, *cells = PROSE.split(source.split("\n", docstring.end_lineno)[-1])
+    # The checksum lets a test see a change in the drawing, which the page does not show.
+    checksum = zlib.crc32(source.encode())
     page = [
-        f"<!-- `make guides` writes this page from examples/{example.name}. -->",
+        f"<!-- `make guides` writes this page from examples/{example.name} ({checksum:08x}). -->",
         f"# {docstring.value.value.strip()}",
     ]
     # The listings never see the names that draw, so they work as they stand.
