@@ -25,7 +25,8 @@ PATH_NOTE = (
 )
 REGRESSION_NOTE = (
     "The time is that of all the fits on standardised columns, and R² is on the samples held out. "
-    "`LassoCV` has its defaults, and then enough iterations to converge."
+    "`LassoCV` has its defaults, and then ten times the iterations, since it warns that it has not "
+    "converged."
 )
 
 
