@@ -18,6 +18,8 @@ SECTIONS = [
     "intervals",
     "star_field",
     "lasso",
+    "paths",
+    "signals",
     "automatic",
     "laplacian",
     "theta",

@@ -29,6 +29,10 @@ PACKAGES = [
     "pylops",
     "pyproximal",
     "numba",
+    "adelie",
+    "ruptures",
+    "sigpy",
+    "svmbir",
 ]
 
 

@@ -175,7 +175,7 @@ class _CoilSpectra:
         """Both x and the coils are scaled to one, for the range of single precision."""
         coils, conjugates, coil_size = self._narrow_coils
         size = max(x.real.max(), -x.real.min(), x.imag.max(), -x.imag.min()) or 1.0
-        narrow = (x / size).astype(np.complex64).reshape(self._grid)
+        narrow = (x * (1 / size)).astype(np.complex64).reshape(self._grid)
 
         def there_and_back(batch: slice) -> Array:
             spectra = self._transform(coils[batch] * narrow, self._varying)

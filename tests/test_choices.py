@@ -226,3 +226,14 @@ def test_fitted_and_residual(noise):
     np.testing.assert_allclose(result.fitted, (A @ result.x).reshape(10, 12), atol=1e-12)
     np.testing.assert_array_equal(result.residual.mask, b.mask)
     assert np.ma.allclose(result.residual, b - result.fitted)
+
+
+@pytest.mark.parametrize("side", [32, 64])
+@pytest.mark.parametrize("peak", [1e3, 1e4])
+@pytest.mark.filterwarnings("ignore::pyias.FitWarning")
+def test_a_precise_dark_ground_does_not_hold_a_picture_flat(side, peak):
+    truth = peak * pyias.problems.shapes(n=side).truth
+    b = np.random.default_rng(0).normal(truth, np.sqrt(1 + truth))
+    sparsity = pyias.Increments(b.shape)
+    x = pyias.solve(pyias.Identity(b.shape), b, sparsity=sparsity, weights=1 / (1 + truth)).x
+    assert np.std(x - truth) < np.std(b - truth)

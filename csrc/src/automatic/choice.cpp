@@ -5,6 +5,7 @@
 
 #include "automatic/preference.hpp"
 #include "automatic/scales.hpp"
+#include "convex/rough_fit.hpp"
 #include "problem/series.hpp"
 #include "steps/banded_gram.hpp"
 
@@ -17,6 +18,16 @@ bool needs_own_path(const Hypermodel& model, const Setup& setup) {
 }
 
 bool is_long(const Problem& problem) { return problem.setup.n >= kLongSignal; }
+
+/// Where a picture has many more data than unknowns, least squares leaves their noise, and spares
+/// the path its first trials. Otherwise zero.
+double noise_by_least_squares(Problem& problem, const Criterion& criterion) {
+  const Setup& setup = problem.setup;
+  const double n = double(setup.n), m = criterion.count();
+  if (!setup.overdetermined() || setup.n < kLeastForSplitting || m < 2 * n) return 0;
+  Vector x(setup.n);
+  return problem.level() * std::sqrt(fit_roughly(problem, Vector(setup.m), 0, x) / (m - n));
+}
 
 }  // namespace
 
@@ -57,6 +68,7 @@ Choice choose(Problem& problem, const Observation& observation, const Options& o
   const bool has_data = criterion.data_size() > kLeastData;
   choice.model = by_default ? single(gamma_model()) : options.model;
   choice.level = stated ? setup.noise_level : has_data ? criterion.data_size() : 1;
+  if (!stated && has_data && guess == 0) guess = noise_by_least_squares(problem, criterion);
   // The Lasso comes down to its level over two octaves, which tell it that it has arrived.
   if (!stated && has_data && guess > 0)
     choice.level = std::min(choice.level, (selects ? 4 : 1) * guess);

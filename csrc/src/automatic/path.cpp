@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace pyias::detail {
 namespace {
@@ -32,6 +33,22 @@ double trial_tol(const Setup& setup, double data) {
   return setup.transform->selects() ? kLasso : large_picture ? kPicture : kSignal;
 }
 
+/// The penalty suits data of the mean weight. The lightest tenth feel it so many times as strongly.
+double weight_spread(const Problem& problem, const Criterion& criterion) {
+  if (problem.weighted().weights.empty() || !problem.local_weights.empty() ||
+      problem.setup.transform->selects())
+    return 1;
+  std::vector<double> weights;
+  for (double root : criterion.roots()) {
+    if (root > 0) weights.push_back(root * root);
+  }
+  if (weights.empty()) return 1;
+  const auto light = weights.begin() + weights.size() / 10;
+  std::nth_element(weights.begin(), light, weights.end());
+  const double mean = std::accumulate(weights.begin(), weights.end(), 0.0) / double(weights.size());
+  return std::sqrt(std::max(1.0, mean / *light));
+}
+
 }  // namespace
 
 Path::Path(Problem& problem, Criterion& criterion, Law unit, bool follow_noise,
@@ -44,6 +61,7 @@ Path::Path(Problem& problem, Criterion& criterion, Law unit, bool follow_noise,
       unit_(std::move(unit)),
       start_(problem.level()),
       level_(start_),
+      spread_(weight_spread(problem, criterion)),
       follow_noise_(follow_noise) {}
 
 Path Path::branch() const {
@@ -86,6 +104,11 @@ bool Path::on_plateau(double octaves, const Score& last) const {
   // small.
   constexpr double kSmallSupport = 100, kSmallShare = 0.2, kLongest = 1e6;
   const Setup& setup = problem_.setup;
+  // Precise data can hold a fit flat while the others, whose structure stays in the residual, wait.
+  constexpr double kUneven = 2, kStructure = 0.5;
+  if (spread_ > kUneven && last.correlation > kStructure) {
+    return kFaint * spread_ * start_ * std::exp2(octaves) > last.noise;
+  }
   const double used = last.share * criterion_.free_count();
   return setup.transform->selects() && last.share < kSmallShare &&
          used < std::min(kSmallSupport, double(setup.coefficients) / 2) &&
@@ -111,10 +134,10 @@ bool Path::at_foot(double least_fall) const {
   // At the top of a path the error does not fall either, because nothing has entered yet.
   if (least_fall * last.noise < start_ && before.error < least_fall * last.error) return true;
   if (on_plateau(octaves, last)) return false;
-  const bool faint = kFaint * start_ * std::exp2(octaves) <= last.noise;
+  const bool faint = kFaint * spread_ * start_ * std::exp2(octaves) <= last.noise;
   // A signal's first guess is stronger, so it may go an octave further. Any weaker, and noise that
   // is correlated would be deconvolved without limit.
-  const bool fainter = 2 * kFaint * start_ * std::exp2(octaves) <= last.noise;
+  const bool fainter = 2 * kFaint * spread_ * start_ * std::exp2(octaves) <= last.noise;
   if (fainter && !problem_.setup.transform->selects()) return true;
   return faint && (problem_.setup.overdetermined() || before.noise < kUnmoved * last.noise);
 }
@@ -158,7 +181,7 @@ void Path::walk(int direction, double least_fall) {
       stride = kFirstStride;
     }
     if (direction < 0 && !selects) {
-      const double to_faint = end->first - std::log2(last.noise / kFaint / start_);
+      const double to_faint = end->first - std::log2(last.noise / (kFaint * spread_ * start_));
       step_length = std::clamp(to_faint, 1.0, step_length);
     }
     try_at(end->first + direction * step_length);

@@ -65,6 +65,8 @@ class Path {
   Law unit_;
   /// The level of `unit_`, and the one that the trials are made at.
   double start_, level_;
+  /// By how much more than usual the lightest data feel the penalty.
+  double spread_;
   bool follow_noise_;
   std::map<double, Score> trials_;
   Place best_;

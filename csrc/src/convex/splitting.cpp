@@ -7,6 +7,7 @@
 
 #include "convex/data_dual.hpp"
 #include "convex/penalty_dual.hpp"
+#include "convex/rough_fit.hpp"
 #include "convex/route.hpp"
 #include "kernels/iteration.hpp"
 #include "kernels/threaded.hpp"
@@ -37,7 +38,13 @@ class Splitting final : public Route {
         data_(data_dual(problem)),
         penalty_(setup_),
         pull_(setup_.n) {
-    const double misfit = law.convex() ? fit_roughly(start) : problem.misfit(start.ax);
+    // The steps would oscillate for long about the large, smooth part of the residual. It is
+    // fitted first, but not so nearly that the noise would be.
+    constexpr double kNearNoise = 2;
+    const double m = double(setup_.observed);
+    const double misfit = law.convex() ? fit_roughly(problem, start.ax, kNearNoise * m, now_.x)
+                                       : problem.misfit(start.ax);
+    setup_.box.clip(now_.x);
     now_.ahead = now_.x;
     set_law(law, goal);
     // Until x has moved, guess how far it is from the minimiser by its spread.
@@ -47,8 +54,7 @@ class Splitting final : public Route {
     distance_ =
         kWayOverSpread * std::sqrt(squared_distance(setup_.n, nullptr, x.data(), mean.data()));
     // The final residual is about the noise, unless both this fit and the slope say it is less.
-    const double m = double(setup_.observed),
-                 balanced = now_.slope.max() * transform_norm_ / operator_norm_;
+    const double balanced = now_.slope.max() * transform_norm_ / operator_norm_;
     residual_ = std::sqrt(std::min(m, std::max(misfit, m * balanced * balanced)));
     balance();
   }
@@ -171,35 +177,6 @@ class Splitting final : public Route {
       }
     });
     at.slope = Field(std::move(slopes));
-  }
-
-  /// A few steps of conjugate gradients on the data term alone. They remove the large, smooth part
-  /// of the residual, about which the primal-dual steps would oscillate for long.
-  double fit_roughly(const Point& start) {
-    // They end once they gain little, or come so near the noise that they would begin to fit it.
-    constexpr int kMostSteps = 10;
-    constexpr double kLittleGain = 0.1, kNearNoise = 2;
-    const std::size_t n = setup_.n;
-    Vector &gradient = pull_, &direction = now_.ahead, &x = now_.x;
-    Vector image(setup_.m), normal(n);
-    problem_.gradient(start.ax, gradient);
-    double misfit = problem_.misfit(start.ax), last = kInfinity;
-    for (int k = 0; k < kMostSteps; ++k) {
-      const double square = dot(n, gradient.data(), gradient.data());
-      combine(n, square / last, direction.data(), -1, gradient.data(), direction.data());
-      problem_.normal(direction, image, normal);
-      const double curvature = dot(n, direction.data(), normal.data());
-      if (!(curvature > 0)) break;
-      const double length = square / curvature, gained = length * square;
-      combine(n, 1, x.data(), length, direction.data(), x.data());
-      combine(n, 1, gradient.data(), length, normal.data(), gradient.data());
-      misfit -= gained;
-      last = square;
-      if (gained < kLittleGain * misfit || misfit <= kNearNoise * double(setup_.observed)) break;
-    }
-    setup_.box.clip(x);
-    // What the subtractions can resolve.
-    return std::max(misfit, 1e-12 * problem_.data_energy());
   }
 
   /// The steps that minimise the method's error bound, ‖Δx‖²/τ + ‖Δr‖²/σ + ‖Δp‖²/s, under its
