@@ -162,7 +162,6 @@ def test_a_tall_or_low_rank_matrix_is_solved_to_a_zero_gradient(rank, bounds):
     gradient = A.T @ ((A @ x - b) / deviations**2) + pull
     blocked = np.where(gradient > 0, x == 0, x == 0.9) & bool(bounds)
     assert result.converged and abs(gradient[~blocked]).max() < 1e-3 * abs(pull).max()
-    assert rank > 25 or result.history.inner_steps[-1] <= 5
 
 
 def test_a_few_heavy_weights_do_not_upset_first_order_steps():

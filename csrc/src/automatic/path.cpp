@@ -98,6 +98,7 @@ void Path::try_at(double octaves) {
   const Place place = trials_.emplace(octaves, criterion_.score(point, step.route())).first;
   const double gain = 1 + kLeastGain / (2 * criterion_.free_count());
   if (trials_.size() == 1 || gain * place->second.error < best_->second.error) best_ = place;
+  if (problem_.setup.overdetermined() && octaves >= best_->first) firm_coefficients = point.y;
 }
 
 bool Path::on_plateau(double octaves, const Score& last) const {

@@ -42,6 +42,8 @@ class Path {
   /// The last fit, and the step that reached it.
   Point point;
   ConvexStep step;
+  /// On a picture: the coefficients of the last trial that was no weaker than the best.
+  Vector firm_coefficients;
   /// Tells the user of progress.
   const std::function<void()> after_fit;
 

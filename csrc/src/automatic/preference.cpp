@@ -24,12 +24,12 @@ constexpr int kMostRounds = 6;
 /// It is tried only if the edges are few, hold most of the variation, and stand apart from the
 /// noise. Cartoons pass, and gain up to tenfold. Photographs and scans, which lose, have over a
 /// fifth as many weak edges as strong ones, with more than a fiftieth of the variation.
-bool edges_are_strong(const Problem& problem, const Point& point, double noise) {
+bool edges_are_strong(const Problem& problem, const Vector& coefficients, double noise) {
   constexpr double kStrong = 4, kWeak = 2, kFewEdges = 0.25, kFewWeak = 0.18, kNearlyAll = 0.98;
   const Setup& setup = problem.setup;
   const double sensitivity = std::sqrt(problem.weighted().mean_column_norm(setup.unpenalised));
   Vector storage;
-  const double* y = setup.groups.norms(point.y, storage);
+  const double* y = setup.groups.norms(coefficients, storage);
   const double share = setup.transform->edge_share().value_or(1);
   const Field weights = group_weights(problem);
   double variation = 0, in_strong = 0, strong = 0, weak = 0;
@@ -92,7 +92,8 @@ class Contest {
     const Path::Trial convex = path_.search();
     const double noise = convex.score.noise;
     if (setup_.transform->edge_share()) return !setup_.level_is_exact && won_on_contours(convex);
-    if (setup_.overdetermined() && !edges_are_strong(problem_, path_.point, noise)) return false;
+    if (setup_.overdetermined() && !edges_are_strong(problem_, path_.firm_coefficients, noise))
+      return false;
     // With data for every unknown, a crowded fit means that the jumps are not few.
     const bool determined = criterion_.count() >= double(setup_.n);
     if (!setup_.transform->selects() && !setup_.overdetermined() && determined &&
@@ -159,7 +160,8 @@ class Contest {
     // save this part of what the convex fit pays for its freedom.
     constexpr double kSaved = 0.2;
     const Score& score = convex.score;
-    if (score.share > kRoughShare && !edges_are_strong(problem_, path_.point, score.noise))
+    if (score.share > kRoughShare &&
+        !edges_are_strong(problem_, path_.firm_coefficients, score.noise))
       return false;
     settle(stated_ > 0 && agrees(score, stated_) ? stated_ : score.noise, convex, 1);
     return greedy && greedy->score.error < std::exp(-kSaved * score.share) * score.error;

@@ -23,9 +23,11 @@ bool all_are_near(const Setup& setup, Vector reached) {
   return false;
 }
 
-/// Whether A is nearly diagonal, and blind to wide holes. The objective hardly depends on how those
-/// are filled in, so first-order steps stop early; and Newton's steps need one solve each.
-bool fills_holes(Problem& problem) {
+/// Whether A is nearly diagonal, and blind to many unknowns. The objective hardly depends on how
+/// those are filled in, so first-order steps stop early; and Newton's steps need one solve each.
+/// Narrow holes are filled well enough for a trial or a start, which have a rough `tol`.
+bool fills_holes(Problem& problem, double tol) {
+  constexpr double kRoughTol = 1e-2;
   constexpr double kManyBlind = 0.05, kNearlyDiagonal = 2;
   const Vector& image = problem.weighted().noise_image();
   if (double(std::count(image.begin(), image.end(), 0.0)) <= kManyBlind * double(image.size())) {
@@ -34,7 +36,7 @@ bool fills_holes(Problem& problem) {
   const Vector& norms = problem.column_norms();
   return problem.spectral_norm() <
              kNearlyDiagonal * *std::max_element(norms.begin(), norms.end()) &&
-         !all_are_near(problem.setup, image);
+         (tol < kRoughTol || !all_are_near(problem.setup, image));
 }
 
 }  // namespace
@@ -55,10 +57,13 @@ void ConvexStep::start(const Law& law, const Point& point) {
   const double gap = warm_ ? kNeighbourGap : 1;
   on_newton_ = false;
   // The objective is so flat in holes that they need a tenth of the gap to be filled as well.
-  constexpr double kCautionInHoles = 10;
+  // So it is where neighbouring jumps of a signal trade places, which a warm start leaves to last.
+  constexpr double kCaution = 10, kOrdinaryTol = 1e-4;
   const bool picture = law.r == 1 && setup.overdetermined() && setup.n >= kLeastForSplitting;
-  const bool holes = picture && fills_holes(problem_);
-  caution_ = holes && goal_.stationary ? kCautionInHoles : 1;
+  const bool holes = picture && fills_holes(problem_, goal_.tol);
+  const bool trading =
+      warm_ && !setup.overdetermined() && !setup.transform->selects() && goal_.tol >= kOrdinaryTol;
+  caution_ = (holes || trading) && goal_.stationary ? kCaution : 1;
   const bool sharp = law.r == 1 && law.eta.max() == 0;
   if (!law.convex()) {
     route_ = splitting_route(problem_, law, goal_, point);
