@@ -1,7 +1,8 @@
 """The long random run: ``python tests/fuzz.py [count] [first seed]``.
 
 It fails on an exception, a NaN, a broken bound, a solve that takes over 20 s, an objective that
-rises, or a convex solve that claims convergence and fails the optimality test.
+rises, a convex solve that claims convergence and fails the optimality test, or too many solves
+that do not converge.
 """
 
 import collections
@@ -10,12 +11,18 @@ import sys
 import warnings
 
 import cvxpy
+import fuzz_structure
 import numpy as np
 from random_problems import FORMS, random_case, random_convex_model
 
 import pyias
 
 TOL = 1e-7
+#: Every so many seeds, a problem is one of `fuzz_structure`'s.
+STRUCTURED = 20
+#: The share of each kind that may stall or run out of iterations. Among the "other" ones are the
+#: paper's plain iterations, which are slow, and early stopping, which need not converge at all.
+UNFINISHED = {"convex": 0.02, "other": 0.1}
 
 
 def other_options(rng, case):
@@ -66,6 +73,9 @@ def noise_options(rng, case):
 def check(seed):
     """Solves one problem; returns its kind and stop reason, or raises."""
     rng = np.random.default_rng([seed, 1])
+    if seed % STRUCTURED == STRUCTURED - 1:
+        kind = fuzz_structure.KINDS[seed // STRUCTURED % len(fuzz_structure.KINDS)]
+        return kind.__name__, kind(rng).stop_reason
     case, convex = random_case(seed), seed % 3 > 0
     units = 10.0 ** rng.choice([0, 0, -12, 12])
     case.A, case.b, case.noise_std = case.A * units, case.b * units, case.noise_std * units
@@ -110,6 +120,17 @@ def check(seed):
     return "convex" if convex else "other", result.stop_reason
 
 
+def too_often_unfinished(tally):
+    """The kinds that exceed their share, by more than one solve."""
+    counts, unfinished = collections.Counter(), collections.Counter()
+    for (kind, reason), number in tally.items():
+        counts[kind] += number
+        unfinished[kind] += number * (reason in ("stalled", "max_iter"))
+    return [
+        kind for kind, n in counts.items() if unfinished[kind] > 1 + UNFINISHED.get(kind, 0.02) * n
+    ]
+
+
 def main(count=10_000, first=0):
     warnings.simplefilter("ignore", UserWarning)
     tally = collections.Counter()
@@ -122,8 +143,10 @@ def main(count=10_000, first=0):
             print(f"seed {seed}: {error!r}", flush=True)
     faulthandler.cancel_dump_traceback_later()
     for (kind, reason), number in sorted(tally.items()):
-        print(f"{kind:8}{reason:11}{number}")
-    return tally["all", "FAILED"] > 0
+        print(f"{kind:12}{reason:11}{number}")
+    if slow := too_often_unfinished(tally):
+        print("Too many did not converge:", *slow)
+    return tally["all", "FAILED"] > 0 or bool(slow)
 
 
 if __name__ == "__main__":

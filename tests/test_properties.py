@@ -1,5 +1,7 @@
 """Properties that hold for any problem. tests/fuzz.py runs the first on many more."""
 
+import collections
+
 import fuzz
 import numpy as np
 import pytest
@@ -19,10 +21,9 @@ def same(x, expected, rtol):
     assert np.linalg.norm(x - expected) <= rtol * np.linalg.norm(expected) + 1e-12
 
 
-@settings(seeded, max_examples=300)
-@given(seeds)
-def test_solves_are_finite_feasible_descending_and_optimal(seed):
-    assert fuzz.check(seed)[1] in ("converged", "max_iter", "stalled", "unjudged")
+def test_solves_are_finite_feasible_descending_optimal_and_mostly_finish():
+    tally = collections.Counter(map(fuzz.check, range(320)))
+    assert not fuzz.too_often_unfinished(tally), tally
 
 
 @settings(seeded, max_examples=300)
