@@ -37,7 +37,7 @@ def instrument(rng, shape):
 
 
 def picture(rng):
-    """Over 2500 unknowns, for first-order steps. Newton's method judges what they call converged."""
+    """Over 2500 unknowns, for first-order steps, whose convergence Newton's method judges."""
     shape = tuple(rng.integers(50, 56, 2))
     field = ndimage.gaussian_filter(rng.standard_normal(shape), rng.uniform(2, 6))
     truth = (field > 0) + choose(rng, 0, 0.5) * (field - field.min()) / np.ptp(field)
