@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+from sphinx.ext.autosummary import autosummary_toc
+
 import pyias
 
 project, release = "pyias", pyias.__version__
@@ -33,5 +35,12 @@ def add_navigation(app, name, source):
         source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n{pages}\n```\n"
 
 
+def keep_api_out_of_navigation(app, doctree):
+    """api.rst lists those pages. Repeating them in every sidebar makes the build much slower."""
+    for node in list(doctree.findall(autosummary_toc)):
+        node.parent.remove(node)
+
+
 def setup(app):
+    app.connect("doctree-read", keep_api_out_of_navigation, priority=0)
     app.connect("source-read", add_navigation)
