@@ -20,7 +20,7 @@ toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_title = f"pyias {release}"
-html_static_path, html_css_files = ["_static"], ["tables.css"]
+html_static_path, html_css_files = ["_static"], ["site.css"]
 html_show_copyright = html_copy_source = False
 
 
@@ -41,6 +41,12 @@ def keep_api_out_of_navigation(app, doctree):
         node.parent.remove(node)
 
 
+def hide_private_constructor(app, what, name, item, options, signature, returns):
+    """Only pyias constructs a class that takes private fields."""
+    return ("", None) if re.search(r"[( ]_\w", signature or "") else None
+
+
 def setup(app):
+    app.connect("autodoc-process-signature", hide_private_constructor)
     app.connect("doctree-read", keep_api_out_of_navigation, priority=0)
     app.connect("source-read", add_navigation)
