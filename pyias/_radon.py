@@ -1,5 +1,6 @@
 """The projector of X-ray CT."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -71,6 +72,7 @@ class Radon(Structured):
         if offsets is None:
             offsets = _core.covering_offsets(shape[-2], shape[-1], fan)
         self.angles = _positions(angles, "angles", "np.linspace(0, np.pi, n, endpoint=False)")
+        _warn_of_degrees(self.angles)
         self.offsets = _positions(offsets, "offsets", "np.arange(n) - (n - 1) / 2")
         output_shape = (*shape[:-2], self.angles.size, self.offsets.size)
         native = _core.radon(shape, self.angles, self.offsets, fan)
@@ -92,6 +94,16 @@ def _fan(source: float | None, detector: float | None) -> tuple[float, float] | 
             "and detector, the distance from the source to the detector"
         )
     return number(source, "source"), number(detector, "detector")
+
+
+def _warn_of_degrees(angles: Array) -> None:
+    """Radians beyond two turns, as of a golden-angle scan, never span a round number."""
+    span = float(np.ptp(angles)) if angles.size > 1 and np.isfinite(angles).all() else 0.0
+    if 4 * np.pi < span < 1e4 and any(
+        abs(whole - round(whole)) < 1e-4 for whole in (span, span * angles.size / (angles.size - 1))
+    ):
+        message = f"the angles span {span:g}, like degrees; they must be radians: use np.deg2rad"
+        warnings.warn(message, stacklevel=3)
 
 
 def _positions(given: ArrayLike, name: str, evenly_spaced: str) -> Array:

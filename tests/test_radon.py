@@ -162,3 +162,11 @@ def test_rays_that_all_miss_give_zeros():
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises((TypeError, ValueError), match=message):
         pyias.Radon(*arguments)
+
+
+def test_angles_in_degrees_are_pointed_out(recwarn):
+    pyias.Radon((8, 8), np.arange(100) * np.pi * (3 - np.sqrt(5)))
+    assert not recwarn
+    for degrees in np.arange(0, 180, 10), np.linspace(0, 180, 23, endpoint=False):
+        with pytest.warns(UserWarning, match="radians"):
+            pyias.Radon((8, 8), degrees)
