@@ -155,6 +155,12 @@ class IASRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ig
         -------
         IASRegressor
             This estimator, fitted.
+
+        Examples
+        --------
+        >>> X, y, noise_std, truth = pyias.problems.sensing(m=60, n=100, k=4)
+        >>> print(pyias.sklearn.IASRegressor().fit(X, y).support_.sum())
+        4
         """
         intercept = flag(self.fit_intercept, "fit_intercept")
         _refuse_masks_and_units(X=X, y=y)
@@ -248,6 +254,12 @@ class IASRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ig
         -------
         ndarray of shape (n_samples,) or (n_samples, n_targets)
             ``X @ coef_.T + intercept_``.
+
+        Examples
+        --------
+        >>> X, y, noise_std, truth = pyias.problems.sensing(m=60, n=100, k=4)
+        >>> pyias.sklearn.IASRegressor().fit(X, y).predict(X[:5]).shape
+        (5,)
         """
         check_is_fitted(self)
         _refuse_masks_and_units(X=X)
@@ -267,6 +279,11 @@ class IASRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ig
         -------
         dict
             What `set_params` accepts.
+
+        Examples
+        --------
+        >>> pyias.sklearn.IASRegressor(pyias.Gamma(eta=0.01)).get_params()["model__eta"]
+        0.01
         """
         params: dict[str, Any] = super().get_params(deep)
         for name in _NESTED if deep else ():
@@ -285,6 +302,11 @@ class IASRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ig
         -------
         IASRegressor
             This estimator.
+
+        Examples
+        --------
+        >>> pyias.sklearn.IASRegressor(noise=pyias.Correlated()).set_params(noise__order=2).noise
+        Correlated(order=2, coefficients=None)
         """
         nested = tuple(f"{name}__" for name in _NESTED)
         super().set_params(**{k: v for k, v in params.items() if not k.startswith(nested)})
