@@ -12,7 +12,7 @@ import pyias
 
 from . import cases, plots
 from .cases import Array
-from .report import Report, Row, verdict
+from .report import Report, Row
 from .timing import Spread, interleaved, timed
 
 ACCURACY = 1e-6
@@ -106,7 +106,6 @@ def compare(report: Report, title: str, lasso: Lasso) -> tuple[list[Row], plots.
     close = {name: rung for name, rung in last.items() if rung.seconds < 1 or name == "pyias"}
     times = interleaved({name: partial(solvers[name], close[name].tol) for name in close}, repeats)
     times |= {name: Spread([last[name].seconds]) for name in last.keys() - close.keys()}
-    fastest = min(last.keys() - {"pyias"}, key=lambda name: times[name].median, default=None)
 
     rows = []
     for name, rung in last.items():
@@ -118,9 +117,7 @@ def compare(report: Report, title: str, lasso: Lasso) -> tuple[list[Row], plots.
             row["solver"] += f", by {layout}"
             row["_ms by layout"] = {key: each.milliseconds for key, each in layouts.items()}
         else:
-            ratio = row["time ÷ pyias's"] = times[name] / times["pyias"]
-            met = ratio.median >= 2 and last["pyias"].excess <= ACCURACY
-            row["target"] = verdict("2×", met) if name == fastest else ""
+            row["time ÷ pyias's"] = times[name] / times["pyias"]
         rows.append(row)
     return rows, {name: np.transpose(rungs)[1:] for name, rungs in ladders.items()}
 

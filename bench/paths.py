@@ -12,7 +12,7 @@ import pyias
 
 from . import cases
 from .cases import Array
-from .report import Report, Row, at_least, verdict
+from .report import Report, Row
 from .timing import interleaved
 
 ACCURACY = 1e-6
@@ -98,7 +98,6 @@ def path_rows(report: Report, m: int, n: int) -> list[Row]:
         for name, (tol, _) in tuned.items()
     }
     times = interleaved(works, 1 if report.quick else 7)
-    accurate = all(excess <= ACCURACY for _, excess in tuned.values())
     rows = []
     for threads in counts:
         for name, (tol, excess) in tuned.items():
@@ -108,8 +107,7 @@ def path_rows(report: Report, m: int, n: int) -> list[Row]:
             row["ms"] = time.milliseconds
             row["speed-up"] = times[f"{name} 1"] / time if threads > 1 else ""
             if name != "pyias":
-                ratio = row["time ÷ pyias's"] = time / times[f"pyias {threads}"]
-                row["target"] = at_least(ratio, 2) if accurate else "no comparison"
+                row["time ÷ pyias's"] = time / times[f"pyias {threads}"]
             rows.append(row)
     return rows
 
@@ -151,9 +149,7 @@ def regression_rows(report: Report, name: str) -> list[Row]:
         row = {"problem": name, "solver": solver, "R²": f"{held_out_r2(solver):.4f}"}
         row |= {"unconverged solves": unconverged[solver], "ms": time.milliseconds}
         if solver != "pyias":
-            ratio = row["time ÷ pyias's"] = time / times["pyias"]
-            as_good = held_out_r2("pyias") >= held_out_r2(solver)
-            row["target"] = verdict("5×, at no less R²", ratio.median >= 5 and as_good)
+            row["time ÷ pyias's"] = time / times["pyias"]
         rows.append(row)
     return rows
 

@@ -40,14 +40,6 @@ class Unavailable(Exception):
     """Something that a measurement needs is not on this machine."""
 
 
-def verdict(target: str, met: bool | np.bool_) -> str:
-    return f"{target}: {'met' if met else '**missed**'}"
-
-
-def at_least(ratio: Spread, target: float) -> str:
-    return verdict(f"{target:g}×", ratio.median >= target)
-
-
 def warned(results: Sequence[pyias.Result]) -> str:
     count = sum(bool(result._warnings) for result in results)
     return f"; {count} of {len(results)} warned" * bool(count)

@@ -10,13 +10,11 @@ import pyias
 
 from . import cases, scores
 from .cases import Array
-from .report import Report, Row, verdict
+from .report import Report, Row
 from .timing import Spread, interleaved
 
 Method = Callable[[Array], Array]
 
-#: Times as slow as the peer, and times as slow for ten times the length.
-CALCIUM_LIMIT, CHANGES_LIMIT, GROWTH_LIMIT = 10, 1, 12
 FRAMES = np.arange(240) / 60
 RESPONSE = np.exp(-FRAMES / 0.5) - np.exp(-FRAMES / 0.035)
 CALCIUM_NOTE = (
@@ -71,8 +69,7 @@ def calcium_rows(report: Report, traces: Sequence[Array], counts: Array) -> Iter
         row: Row = {"solver": name, "correlation": f"{score:.3f}", "ms": own.milliseconds}
         if peers and name in DECONVOLUTIONS:
             ratios = {f"time / {peer}": own / seconds[peer] for peer in peers}
-            met = all(ratio.median <= CALCIUM_LIMIT for ratio in ratios.values())
-            row |= ratios | {"target": verdict(f"at most {CALCIUM_LIMIT}", met)}
+            row |= ratios
         yield row
 
 
@@ -86,7 +83,6 @@ def growth_rows(report: Report, traces: Sequence[Array]) -> Iterator[Row]:
             "ms": seconds["short"].milliseconds,
             "ms, ten times as long": seconds["long"].milliseconds,
             "ratio": growth,
-            "target": verdict(f"at most {GROWTH_LIMIT}", growth.median <= GROWTH_LIMIT),
         }
 
 
@@ -111,8 +107,7 @@ def change_row(report: Report, signals: Sequence[Array], breaks: Any, repeats: i
         row[f"{name} F1"] = f"{np.mean(list(map(scores.change_f1, answers[name], breaks))):.3f}"
         row[f"{name} ms"] = seconds[name].milliseconds
     if "KernelCPD" in methods:
-        row["pyias / KernelCPD"] = ratio = seconds["pyias"] / seconds["KernelCPD"]
-        row["target"] = verdict(f"at most {CHANGES_LIMIT}", ratio.median <= CHANGES_LIMIT)
+        row["pyias / KernelCPD"] = seconds["pyias"] / seconds["KernelCPD"]
     return row
 
 

@@ -48,6 +48,11 @@ class Radon(Structured):
     H, T : operator
         The conjugate transpose and the transpose.
 
+    Warns
+    -----
+    UserWarning
+        If the angles look like degrees.
+
     References
     ----------
     .. [1] P. M. Joseph, "An improved algorithm for reprojecting rays through pixel images", IEEE
