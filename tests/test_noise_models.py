@@ -434,3 +434,66 @@ def test_a_singular_covariance_in_single_precision(m):
         pyias.solve(A, b - b.mean(), noise_cov=covariance.astype(kind)) for kind in (float, "f4")
     )
     np.testing.assert_allclose(single.x, double.x, atol=1e-3)
+
+
+@pytest.mark.parametrize("kind", ["spikes", "sensing", "steps", "image"])
+@pytest.mark.parametrize("size", [1e9, 9.97e36, "any"])
+def test_the_size_of_outliers_does_not_matter(kind, size):
+    rng, options = np.random.default_rng(0), {}
+    A, b, _, truth = problems.sensing(m=200, n=400, k=10)
+    if kind == "spikes":
+        A, truth = 5 * blur(400), (np.arange(400) % 50 == 20) * rng.uniform(1, 2, 400)
+        b = A @ truth + 0.05 * rng.standard_normal(400)
+    elif kind != "sensing":
+        truth = np.repeat([0, 2, 1, 3], 80) if kind == "steps" else problems.shapes(n=32).truth
+        A, options = sp.eye(truth.size), {"sparsity": pyias.Increments(truth.shape)}
+        b = truth + 0.05 * rng.standard_normal(truth.shape)
+    wild = rng.random(b.shape) < 0.02
+    fill = 10 ** rng.uniform(1, 30, b.shape) if size == "any" else size
+    result = pyias.solve(A, np.where(wild, fill, b), noise=pyias.Outliers(), **options)
+    masked = pyias.solve(A, np.ma.array(b, mask=wild), noise=pyias.Outliers(), **options)
+    assert result.outliers[wild].all() and error(result.x, masked.x) < 0.01
+
+
+def rounded(values, digits):
+    if digits is None:
+        return values.astype(np.float32).astype(float)
+    return np.char.mod(f"%.{digits}g", values).astype(float)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("digits", [None, 6])
+@pytest.mark.parametrize(("m", "references"), [(64, 1), (64, 2), (256, 1)])
+def test_a_singular_covariance_that_was_rounded(seed, digits, m, references):
+    A, b, _, _ = problems.sensing(seed, m=m, n=80, k=3)
+    root = 0.02 * (np.eye(m) + np.random.default_rng(seed).normal(0, 0.5 / m**0.5, (m, m)))
+    Q = linalg.null_space(np.kron(np.eye(references), np.ones(m // references))).T
+    P, options = Q.T @ Q, {"model": pyias.Gamma(eta=0.01, scale=0.01), "tol": 1e-8}
+    covariance = P @ root @ root.T @ P
+    result = pyias.solve(A, P @ b, noise_cov=rounded(covariance, digits), **options)
+    reduced = pyias.solve(Q @ A, Q @ b, noise_cov=Q @ covariance @ Q.T, **options)
+    assert error(result.x, reduced.x) < 1e-3
+
+
+@pytest.mark.parametrize("kind", ["common mode", "close pair"])
+@pytest.mark.filterwarnings("ignore::pyias.FitWarning")
+def test_small_eigenvalues_that_are_meant_are_kept(kind):
+    rng, covariance = np.random.default_rng(0), np.eye(60)
+    if kind == "common mode":
+        covariance += 1e7
+    else:
+        covariance[0, 1] = covariance[1, 0] = 0.9999
+    A, b = rng.standard_normal((60, 5)), rng.standard_normal(60)
+    W = np.linalg.inv(np.linalg.cholesky(covariance))
+    result = pyias.solve(A, b, noise_cov=covariance, model=pyias.Gamma(eta=1, scale=1e12), tol=1e-9)
+    assert error(result.x, np.linalg.lstsq(W @ A, W @ b, rcond=None)[0]) < 1e-5
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_tips_of_a_shape_are_no_outliers(seed):
+    i, j = np.mgrid[-20:20, -20:20]
+    truth = 1.0 * (i**2 + j**2 <= 15**2) + (i**2 + j**2 <= 5**2)
+    b = truth + 0.05 * np.random.default_rng(seed).standard_normal(truth.shape)
+    A, sparsity = pyias.Identity(b.shape), pyias.Increments(b.shape)
+    result = pyias.solve(A, b, sparsity=sparsity, noise=pyias.Outliers())
+    assert error(result.x, truth) < 1.5 * error(pyias.solve(A, b, sparsity=sparsity).x, truth)

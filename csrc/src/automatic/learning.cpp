@@ -77,13 +77,21 @@ class Learner {
     }
     observation_.apply_to(problem_);
 
-    if (is<Outliers>()) {
+    if (is<Outliers>()) find_outliers();
+    if (learns_filter()) guess_ = find_filter(problem_, observation_, after_fit_);
+    if (is<Outliers>() || learns_filter()) observation_.apply_to(problem_);
+  }
+
+  void find_outliers() {
+    Vector aside(observation_.b.size(), 1.0);
+    observation_.factors = aside;
+    while (true) {
       const std::optional<double> noise = find_outliers_as_unknowns(problem_, observation_);
       incoherent_ = noise.has_value();
       guess_ = noise ? *noise : find_first_outliers(problem_, observation_, after_fit_);
+      if (!set_aside_gross_outliers(observation_, aside)) return;
+      observation_.apply_to(problem_);
     }
-    if (learns_filter()) guess_ = find_filter(problem_, observation_, after_fit_);
-    if (is<Outliers>() || learns_filter()) observation_.apply_to(problem_);
   }
 
   Vector residual_of(const Vector& fitted) const {
@@ -113,6 +121,7 @@ class Learner {
           residual_mixture(observation_, residual, score.share, choice.criterion->least_noise());
       if (choice.greedy && !incoherent_)
         trade_with_outliers(problem_, observation_, point, mixture, residual);
+      excuse_corners(problem_, observation_, parts.fitted, mixture, residual);
       changed |= mark_outliers(observation_, residual, score.share, mixture);
     }
     if (learns_variances()) changed |= learn_variances(choice, point, std::move(residual), round);

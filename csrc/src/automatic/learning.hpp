@@ -15,11 +15,16 @@ Choice learn_and_choose(Problem& problem, Observation& observation, const Option
 /// Marks the outliers in `observation`, with no fit to go by, and returns the noise level. Neither
 /// a hard rejection nor a noise level from the residual can start from x = 0, where the signal's
 /// peaks look like outliers. So Huber's convex loss is followed down a forced series of levels.
+/// Data that are marked already take no part.
 double find_first_outliers(Problem& problem, Observation& observation,
                            const std::function<void()>& after_fit);
 
 /// The same at far less cost, if the columns of A are incoherent and a convincing x is found.
 std::optional<double> find_outliers_as_unknowns(Problem& problem, Observation& observation);
+
+/// Outliers that dwarf the rest set the scale of a search, and hide the rest from it. If the last
+/// search marked such data, this adds them to the zeros of `aside`, and makes those the only marks.
+bool set_aside_gross_outliers(Observation& observation, Vector& aside);
 
 /// The mixture that a fit's residuals come from. `leverage` is that of the data it used.
 Mixture residual_mixture(const Observation& observation, const Vector& residual, double leverage,
@@ -28,6 +33,11 @@ Mixture residual_mixture(const Observation& observation, const Vector& residual,
 /// Changes `residual`, which is that of a greedy fit, to that of a likelier one nearby, if any.
 void trade_with_outliers(Problem& problem, const Observation& observation, const Point& point,
                          const Mixture& mixture, Vector& residual);
+
+/// A pixel that has the value of its neighbour across an edge may be a corner that the fit has cut.
+/// Where outliers are too rare to explain such pixels, this gives them that neighbour's residual.
+void excuse_corners(const Problem& problem, const Observation& observation, const Vector& fitted,
+                    const Mixture& mixture, Vector& residual);
 
 /// Marks them anew from such residuals. False if none changed.
 bool mark_outliers(Observation& observation, const Vector& residual, double leverage,

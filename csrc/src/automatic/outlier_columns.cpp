@@ -48,8 +48,9 @@ std::optional<double> find_outliers_as_unknowns(Problem& problem, Observation& o
   const Setup wider(map, nullptr, options, {}, 1);
   Problem both(wider, problem.b(), criterion.data_size());
   Vector norms = a.column_norms();
-  norms.insert(norms.end(), observation.weights.begin(), observation.weights.end());
-  both.replace(std::make_shared<WeightedMap>(map, observation.weights, std::move(norms)),
+  Vector weights = a.weights.empty() ? observation.weights : a.weights;
+  norms.insert(norms.end(), weights.begin(), weights.end());
+  both.replace(std::make_shared<WeightedMap>(map, std::move(weights), std::move(norms)),
                problem.b());
 
   Exchange exchange(both);
@@ -57,7 +58,7 @@ std::optional<double> find_outliers_as_unknowns(Problem& problem, Observation& o
   if (!exchange.passes_messages() || !exchange.restart(point)) return {};
   // Marks come from the residual of x alone, by the same rule as all later ones.
   Vector residual(setup.m);
-  combine(setup.m, 1, problem.b().data(), -1, point.ax.data(), residual.data());
+  combine(setup.m, 1, observation.b.data(), -1, point.ax.data(), residual.data());
   combine(setup.m, 1, residual.data(), 1, &point.x[setup.n], residual.data());
   const auto members =
       std::count_if(&point.x[0], &point.x[setup.n], [](double x) { return x != 0; });

@@ -11,6 +11,22 @@ using std::size_t;
 
 /// Beyond this, held-out errors would be inflated without limit.
 constexpr double kMostLeverage = 0.9;
+/// A marked datum that is so many times the size of the rest, such as a fill value, is gross.
+constexpr double kGross = 30;
+
+double size_of(const Observation& observation, size_t i) {
+  return std::sqrt(observation.weights[i]) * std::abs(observation.b[i]);
+}
+
+/// The root mean square of the data that `factors` do not mark. Exact zeros do not count.
+double kept_size(const Observation& observation, const Vector& factors) {
+  double square = 0, count = 0;
+  for (size_t i = 0; i < observation.b.size(); ++i) {
+    const double size = factors.empty() || factors[i] > 0 ? size_of(observation, i) : 0;
+    square += size * size, count += size > 0;
+  }
+  return std::sqrt(square / std::max(count, 1.0));
+}
 
 /// The size of each datum's error if the fit had not used it, or zero if it is masked.
 Vector held_out(const Observation& observation, const Vector& residual, double leverage) {
@@ -23,10 +39,13 @@ Vector held_out(const Observation& observation, const Vector& residual, double l
   return sizes;
 }
 
-/// Exact zeros are no noise, as for the criterion.
+/// Exact zeros are no noise, as for the criterion. Gross outliers say nothing of the others.
 Mixture mixture_of(const Observation& observation, const Vector& sizes, double least_noise) {
+  const Vector& factors = observation.factors;
+  const double gross = kGross * kept_size(observation, factors);
   std::vector<double> noisy;
   for (size_t i = 0; i < sizes.size(); ++i) {
+    if (!factors.empty() && factors[i] == 0 && size_of(observation, i) > gross) continue;
     if (observation.weights[i] > 0 && observation.b[i] != 0) noisy.push_back(sizes[i]);
   }
   return {noisy, least_noise};
@@ -56,6 +75,21 @@ bool mark_outliers(Observation& observation, const Vector& residual, double leve
   return factors != observation.factors;
 }
 
+bool set_aside_gross_outliers(Observation& observation, Vector& aside) {
+  // A search can judge only the data that are of its own scale.
+  const double scale = kept_size(observation, aside);
+  if (!(scale > kGross * kept_size(observation, observation.factors))) return false;
+  Vector sizes(aside.size());
+  for (size_t i = 0; i < sizes.size(); ++i) {
+    if (aside[i] == 0) sizes[i] = kInfinity;
+    if (aside[i] > 0 && observation.factors[i] == 0) sizes[i] = size_of(observation, i);
+  }
+  Vector more = inliers(observation, sizes, scale / 2);
+  if (more == aside) return false;
+  observation.factors = aside = std::move(more);
+  return true;
+}
+
 double find_first_outliers(Problem& problem, Observation& observation,
                            const std::function<void()>& after_fit) {
   // Huber's corner, at which clean data lose 5% of their efficiency. One reweighting keeps up with
@@ -71,7 +105,8 @@ double find_first_outliers(Problem& problem, Observation& observation,
   const Criterion whole(problem, observation.grid);
   const double least = whole.least_noise();
   double level = whole.data_size(), best_cost = kInfinity, best_noise = level;
-  Vector best_factors(m, 1.0);
+  const Vector aside = observation.factors;
+  Vector best_factors = aside;
   Point point = problem.origin();
   for (int k = 0, in_vain = 0; k < kMostLevels && level > least && least > 0; ++k) {
     problem.set_level(level);
@@ -95,8 +130,7 @@ double find_first_outliers(Problem& problem, Observation& observation,
     Vector residual = observation.split(problem, point).fitted;
     combine(m, 1, observation.b.data(), -1, residual.data(), residual.data());
     double used = 0;
-    for (size_t i = 0; i < m; ++i)
-      used += criterion.counted()[i] * (k > 0 ? observation.factors[i] : 1);
+    for (size_t i = 0; i < m; ++i) used += criterion.counted()[i] * observation.factors[i];
     const double leverage = freedom / std::max(used, 1.0);
     if (leverage > kMostLeverage) break;
     const Vector sizes = held_out(observation, residual, leverage);
@@ -113,10 +147,9 @@ double find_first_outliers(Problem& problem, Observation& observation,
       break;
 
     level = std::min(kFall * level, mixture.deviation / kFall);
-    observation.factors.resize(m);
     for (size_t i = 0; i < m; ++i) {
       const double size = std::sqrt(observation.weights[i]) * std::abs(residual[i]);
-      observation.factors[i] = size > kCorner * level ? kCorner * level / size : 1;
+      observation.factors[i] = aside[i] * (size > kCorner * level ? kCorner * level / size : 1);
     }
     observation.apply_to(problem);
   }

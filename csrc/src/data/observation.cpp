@@ -163,7 +163,9 @@ void Observation::apply_to(Problem& problem) {
   }
   Vector data = b;
   const Field known = known_background();
-  for (size_t i = 0; i < b.size(); ++i) data[i] -= known[i];
+  // An outlier is zero, as a masked datum is, so that its size cannot show through rounding.
+  for (size_t i = 0; i < b.size(); ++i)
+    data[i] = factors.empty() || factors[i] > 0 ? b[i] - known[i] : 0;
   data = filtered(std::move(data));
   if (!smooth || !smooth->length) return problem.replace(uncleared_, std::move(data));
   background_ = std::make_shared<Background>(std::make_shared<Splines>(grid, *smooth->length),

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <utility>
 
 #include "kernels/blas.hpp"
@@ -19,8 +20,11 @@ using std::size_t;
 
 constexpr const char* kName = "the noise covariance (noise_cov)";
 /// A datum depends on the others if they leave less than this part of its variance. That is
-/// rounding in double; a matrix that was computed in float32 has errors up to the second number.
+/// rounding in double. Float32, or six digits, move the eigenvalues of the correlations by up to
+/// the second number.
 constexpr double kSingular = 1e-12, kSingleRounding = 1e-5;
+/// Such rounding shows as a fall of the pivots by this factor at once.
+constexpr double kSuddenFall = 1e-2;
 
 class Whitener final : public LinearMap {
  public:
@@ -46,6 +50,23 @@ Vector deviations(Span<const double> covariance, size_t m) {
   return roots;
 }
 
+/// ‖v‖² for the combination v of datum `next` and the `pivots`, each in its own deviations, that
+/// has the least variance. That variance is next's pivot, so an eigenvalue is about the pivot over
+/// this.
+double dependence_norm(const std::vector<Vector>& columns, const std::vector<size_t>& pivots,
+                       size_t next, const Vector& deviation) {
+  if (deviation[next] == 0) return 1;
+  Vector v(deviation.size());
+  v[next] = 1 / deviation[next];
+  double square = 1;
+  for (size_t k = columns.size(); k-- > 0;) {
+    const size_t i = pivots[k];
+    v[i] = -dot(v.size(), columns[k].data(), v.data()) / columns[k][i];
+    square += std::pow(v[i] * deviation[i], 2);
+  }
+  return square;
+}
+
 /// The columns of G with G Gᵀ = C, by Cholesky's method with the largest relative pivot first.
 std::vector<Vector> range_factor(Span<const double> covariance, size_t m) {
   const Vector deviation = deviations(covariance, m);
@@ -62,23 +83,29 @@ std::vector<Vector> range_factor(Span<const double> covariance, size_t m) {
       combine(m, 1, column.data(), -done[pivot], done.data(), column.data());
     return column;
   };
-  for (double last = 1; columns.size() < m;) {
-    size_t pivot = 0;
-    for (size_t i = 1; i < m; ++i) pivot = share(i) > share(pivot) ? i : pivot;
-    // Rounding in float32 shows as a sudden fall to its level.
-    if (share(pivot) <= std::max(kSingular, std::min(kSingleRounding, 10 * kSingleRounding * last)))
-      break;
+  std::vector<size_t> pivots, open(m);
+  std::iota(open.begin(), open.end(), size_t{0});
+  double rounding = kSingleRounding;
+  for (double last = 1; !open.empty();) {
+    const auto place = std::max_element(open.begin(), open.end(),
+                                        [&](size_t i, size_t j) { return share(i) < share(j); });
+    const size_t pivot = *place;
+    if (share(pivot) <= std::max(kSingular, kSuddenFall * last)) {
+      rounding = kSingleRounding * dependence_norm(columns, pivots, pivot, deviation);
+      if (share(pivot) <= rounding) break;
+    }
     last = share(pivot);
+    pivots.push_back(pivot);
+    open.erase(place);
     Vector column = remainder(pivot);
     const double root = std::sqrt(left[pivot]);
     for (size_t i = 0; i < m; ++i) column[i] /= root, left[i] -= column[i] * column[i];
-    left[pivot] = 0;
     columns.push_back(std::move(column));
   }
-  for (size_t i = 0; i < m; ++i) {
+  for (size_t i : open) {
     const Vector column = remainder(i);
-    for (size_t j = 0; j < m; ++j) {
-      if (std::abs(column[j]) <= 10 * kSingleRounding * deviation[i] * deviation[j]) continue;
+    for (size_t j : open) {
+      if (std::abs(column[j]) <= 10 * rounding * deviation[i] * deviation[j]) continue;
       reject(kName, " must be positive definite or semidefinite, but has a negative eigenvalue");
     }
   }
@@ -163,6 +190,23 @@ bool factorize(Vector& factor, size_t m) {
   return true;
 }
 
+/// Rounding gives null eigenvalues either sign, so it can make a matrix definite only if they are
+/// few. Many small ones are meant.
+size_t most_hidden_nulls(size_t m) { return std::min<size_t>(8, m / 4); }
+
+/// Whether a few pivots of a definite matrix are far below the rest, and may be rounding.
+bool may_hide_nulls(const Vector& factor, const Vector& deviation) {
+  const size_t m = deviation.size();
+  Vector shares(m);
+  for (size_t i = 0; i < m; ++i) shares[i] = std::pow(factor[i * m + i] / deviation[i], 2);
+  std::sort(shares.begin(), shares.end());
+  for (size_t k = 0; k < most_hidden_nulls(m); ++k) {
+    if (shares[k] <= std::min(kSingleRounding * double(m), kSuddenFall * shares[k + 1]))
+      return true;
+  }
+  return false;
+}
+
 }  // namespace
 
 MapPtr masked_whitener(Span<const double> covariance, size_t m, Span<const std::uint8_t> mask) {
@@ -186,6 +230,11 @@ MapPtr masked_whitener(Span<const double> covariance, size_t m, Span<const std::
     if (mask[i]) masked.push_back(i);
   }
   bool definite = factorize(factor, m);
+  if (definite && may_hide_nulls(factor, deviation)) {
+    std::vector<Vector> range = range_factor(covariance, m);
+    if (range.size() < m && range.size() + most_hidden_nulls(m) >= m)
+      return range_whitener(std::move(range), m, masked);
+  }
   if (definite && !masked.empty()) {
     // The masked data are cut loose from the rest.
     for (size_t i = 0; i < m; ++i) {

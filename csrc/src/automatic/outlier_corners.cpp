@@ -1,0 +1,65 @@
+// A pixel that is left out goes to the side that most of its neighbours are on. So the tip of a
+// shape, once marked, stays far from the fit, and stays marked.
+#include <algorithm>
+#include <cmath>
+
+#include "automatic/learning.hpp"
+
+namespace pyias::detail {
+namespace {
+
+using std::size_t;
+
+/// Whether each datum is one pixel of x, to judge by one in the middle.
+bool sees_pixels(const Setup& setup) {
+  if (setup.m != setup.n) return false;
+  Vector pixel(setup.n), image(setup.m);
+  pixel[setup.n / 2] = 1;
+  setup.weighted->map->apply(pixel.data(), image.data());
+  return std::count(image.begin(), image.end(), 0.0) + 1 == std::ptrdiff_t(setup.m);
+}
+
+template <class Visit>
+void for_neighbours(const DataGrid& grid, size_t i, const Visit& visit) {
+  for (size_t axis = grid.shape.size(), step = grid.channels; axis-- > 0;
+       step *= grid.shape[axis]) {
+    const size_t place = i / step % grid.shape[axis];
+    if (place > 0) visit(i - step);
+    if (place + 1 < grid.shape[axis]) visit(i + step);
+  }
+}
+
+}  // namespace
+
+void excuse_corners(const Problem& problem, const Observation& observation, const Vector& fitted,
+                    const Mixture& mixture, Vector& residual) {
+  const Setup& setup = problem.setup;
+  if (!setup.overdetermined() || !sees_pixels(setup)) return;
+  const Vector& b = observation.b;
+  const auto [low, high] = std::minmax_element(fitted.begin(), fitted.end());
+  const double limit = mixture.limit();
+  std::vector<std::pair<size_t, double>> corners;
+  double on_edges = 0, imitators = 0;
+  for (size_t i = 0; i < setup.m; ++i) {
+    if (observation.weights[i] == 0) continue;
+    const double reach = limit / std::sqrt(observation.weights[i]);
+    double across = kInfinity;
+    for_neighbours(observation.grid, i, [&](size_t j) {
+      const bool edge = std::abs(fitted[j] - fitted[i]) > reach;
+      if (edge && std::abs(b[i] - fitted[j]) < std::abs(across)) across = b[i] - fitted[j];
+    });
+    on_edges += across < kInfinity;
+    if (std::abs(residual[i]) <= reach) continue;
+    if (std::abs(across) <= reach) {
+      corners.emplace_back(i, across);
+    } else {
+      imitators += b[i] > *low - reach && b[i] < *high + reach;
+    }
+  }
+  // Salt and pepper do have the values of the picture, and fall on its edges as often as elsewhere.
+  const double by_chance = imitators * on_edges / double(setup.observed);
+  if (double(corners.size()) <= 2 * by_chance) return;
+  for (const auto& [i, across] : corners) residual[i] = across;
+}
+
+}  // namespace pyias::detail
