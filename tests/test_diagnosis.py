@@ -255,3 +255,40 @@ def test_a_failure_beyond_the_limit_of_recovery_is_seldom_silent():
             failed = error(pyias.solve(A, A @ truth + 0.1 * rng.standard_normal(60)).x, truth) > 0.3
         failures, silent = failures + failed, silent + (failed and not caught)
     assert failures > 10 and silent <= 0.15 * failures
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_correlated_noise_that_a_blurred_picture_takes_in(seed):
+    truth, bell = problems.shapes(n=40).truth, signal.windows.gaussian(9, 1)
+    A = pyias.Convolution(np.outer(bell, bell) / bell.sum() ** 2, truth.shape)
+    white = 0.03 * np.random.default_rng(seed).standard_normal(truth.shape)
+    b, sparsity = A @ truth + signal.lfilter([1], [1, -0.9], white), pyias.Increments(truth.shape)
+    before = warned(r"Correlated\(\)", A, b, sparsity=sparsity)
+    after = pyias.solve(A, b, sparsity=sparsity, noise=pyias.Correlated())
+    assert error(after.x, truth) < 0.5 * error(before.x, truth)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_faint_background_of_counts_that_is_left_out(seed):
+    rng = np.random.default_rng(seed)
+    A, truth = spikes_behind("wide", rng)
+    b = rng.poisson((A @ (50 * truth)).clip(0) + 2)
+    before = warned(r"Poisson\(background=", A, b, noise=pyias.Poisson())
+    after = pyias.solve(A, b, noise=pyias.Poisson(np.median(b)))
+    assert 3 * after.support.sum() < before.support.sum()
+
+
+@pytest.mark.parametrize("coils", [None, np.exp(1j * np.arange(64).reshape(2, 32, 1) / 9)])
+def test_the_centre_of_k_space_is_no_outlier(coils):
+    truth, mask = problems.shapes(n=32).truth, np.ones((32, 32), bool)
+    A = pyias.Fourier(mask, None if coils is None else coils * np.ones(32))
+    b = A @ truth + np.random.default_rng(0).normal(0, 0.01, (*A.output_shape, 2)) @ [1, 1j]
+    assert error(pyias.solve(A, b, sparsity=pyias.Increments(truth.shape)).x, truth) < 0.03
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_dense_train_of_spikes_is_no_baseline(seed):
+    rng = np.random.default_rng(seed)
+    truth = (rng.random(5000) < 0.08) * rng.uniform(1, 2, 5000)
+    A = pyias.Convolution(np.exp(-np.arange(200) / 20), 5000, origin=0)
+    assert error(pyias.solve(A, A @ truth + 0.1 * rng.standard_normal(5000)).x, truth) < 0.1

@@ -90,18 +90,25 @@ Finding Residuals::raised_floor() const {
     spread += std::pow(fitted_[i] - mean, 2);
   }
   if (steps > spread) return {};
+  // Entries that stand clear of the noise are believed, unless they are a comb under it all. That
+  // keeps the fit near its floor, to which a dense train of events only dips.
+  constexpr double kNearFloor = 0.4;
+  const bool believed = fit_.choice.plainly_sparse;
+  // A faint background of counts has gaps, and the fit follows them.
+  constexpr double kGaps = 0.25;
   double raised = 0, blocks = 0;
   for_blocks([&](size_t begin, size_t end) {
-    double low = kInfinity, high = -kInfinity;
+    std::vector<double> values;
     for (size_t i = begin; i < end; ++i) {
-      const double value = fit_.criterion.roots()[i] * fitted_[i];
-      if (counted_[i]) low = std::min(low, value), high = std::max(high, value);
+      if (counted_[i]) values.push_back(fit_.criterion.roots()[i] * fitted_[i]);
     }
     ++blocks;
-    raised += low < high && std::max(low, -high) > score_.noise;
+    const double low = quantile(values, 0), high = quantile(values, 1);
+    const double near = kNearFloor * std::abs(quantile(values, 0.5));
+    raised += (low < high && std::max(low, -high) > std::max(score_.noise, believed ? near : 0)) ||
+              (setup_.level_is_exact && quantile(values, kGaps) > std::max(score_.noise / 2, near));
   });
-  // Entries that stand clear of the noise are believed, unless they are a comb under it all.
-  const double most = fit_.choice.plainly_sparse ? 0.75 : 0.25;
+  const double most = believed ? 0.75 : 0.25;
   if (!setup_.unpenalised.empty() || raised < most * blocks || count_ < blocks * kFewestData)
     return {};
   return baseline("many entries of x hold the fit away from zero");

@@ -9,6 +9,23 @@ namespace pyias::detail {
 
 using std::size_t;
 
+namespace {
+
+/// Whether a datum is a sum over much of x, as a Fourier coefficient is. Then no few jumps can take
+/// it in, and it need not be like its neighbours.
+bool sees_much_of_x(Problem& problem, size_t i) {
+  constexpr double kMuch = 0.1, kFew = 16;
+  Vector datum(problem.setup.m), row(problem.setup.n);
+  datum[i] = 1;
+  problem.adjoint(datum, row);
+  double sum = 0;
+  for (double value : row) sum += std::abs(value);
+  const double reached = sum * sum / dot(row.size(), row.data(), row.data());
+  return reached > std::max(kFew, kMuch * double(row.size()));
+}
+
+}  // namespace
+
 /// Noisy values never tie, and rounded ones tie about as often at the next value.
 Finding Residuals::clipping() const {
   constexpr double kLeastTies = 4, kLeastShare = 0.003;
@@ -35,8 +52,11 @@ Finding Residuals::growing_noise() const {
   constexpr double kRatio = 1.6;
   // Photons give real data.
   if (has<PoissonGaussian>() || fit_.criterion.grid().complex) return {};
-  // The logarithm of a median size has the deviation 1.17/√count.
-  const double chance = kChance * 1.17 * std::sqrt(1 / dim_.count + 1 / bright_.count);
+  // The logarithm of a median size has the deviation 1.17/√count, if the data are independent.
+  const double shared = std::pow(std::max(score_.correlation, 0.0), 2);
+  const double chance =
+      kChance * 1.17 *
+      std::sqrt((1 / dim_.count + 1 / bright_.count) * (1 + shared) / (1 - shared));
   const double ratio = bright_.deviation / dim_.deviation;
   if (!(std::log(ratio) > std::max(std::log(kRatio), chance) && ratio < kInfinity)) return {};
   return say("the noise grows with the signal: it is ", ratio > 99 ? "over 99" : say(ratio),
@@ -136,10 +156,12 @@ Finding Residuals::absorbed_outliers() const {
     if (i >= channels_) steps.push_back(std::abs(b_[i] - b_[i - channels_]));
   }
   const double bar = kWild * quantile(steps, 0.75);
-  size_t wild = 0, odd = 0, sources = 0, onsets = 0;
+  size_t wild = 0, odd = 0, sources = 0, onsets = 0, wildest = 0;
+  double most = 0;
   for (size_t i = 0; i < b_.size() && bar > 0; ++i) {
     const double by = counted_[i] ? standing(i, b_) : 0;
     onsets += i >= channels_ && by == 0 && std::abs(b_[i] - b_[i - channels_]) > bar / 3;
+    if (by > most) most = by, wildest = i;
     if (!selects) {
       odd += by > bar / 2, wild += by > bar;
     } else if (by > bar / 3 && sources < kMostExamined) {
@@ -151,6 +173,7 @@ Finding Residuals::absorbed_outliers() const {
   const double pairs =
       selects ? std::pow(double(onsets - std::min(onsets, wild)), 2) / count_ / 2 : 0;
   if (double(wild) <= pairs + 3 * std::sqrt(pairs)) return {};
+  if (!selects && sees_much_of_x(fit_.problem, wildest)) return {};
   return concat(wild,
                 wild > 1 ? " data look like outliers, far from all their"
                          : " datum looks like an outlier, far from all its",
