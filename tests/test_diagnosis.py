@@ -292,3 +292,22 @@ def test_a_dense_train_of_spikes_is_no_baseline(seed):
     truth = (rng.random(5000) < 0.08) * rng.uniform(1, 2, 5000)
     A = pyias.Convolution(np.exp(-np.arange(200) / 20), 5000, origin=0)
     assert error(pyias.solve(A, A @ truth + 0.1 * rng.standard_normal(5000)).x, truth) < 0.1
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_texture_in_a_crowded_fit_is_no_correlated_noise(seed):
+    rng = np.random.default_rng(seed)
+    truth = problems.shapes(n=32).truth + 3 * ndimage.gaussian_filter(
+        rng.normal(size=(32, 32)), 1.2
+    )
+    A = pyias.Radon(truth.shape, np.linspace(0, 3, 12))
+    b = A @ truth + 0.01 * rng.standard_normal(A.output_shape)
+    assert not quietly(A, b, sparsity=pyias.Increments(truth.shape))._warnings
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_many_faint_sources_are_no_background_of_counts(seed):
+    rng = np.random.default_rng(seed)
+    A = pyias.Convolution(signal.windows.gaussian(17, 2), 1000)
+    b = rng.poisson((A @ (8.0 * (rng.random(1000) < 0.05))).clip(0))
+    assert not quietly(A, b, noise=pyias.Poisson())._warnings

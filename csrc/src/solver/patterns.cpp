@@ -27,8 +27,7 @@ Finding find_pattern(const Finished& fit, const Score& score, const Result& resu
       {&Residuals::growing_noise, true},
       {&Residuals::drift, true},
       {&Residuals::raised_floor, false},
-      // A picture that takes in slow noise by rows cannot follow it from one row to the next.
-      {&Residuals::correlation, !fit.problem.setup.overdetermined()},
+      {&Residuals::correlation, false},
       {&Residuals::absorbed_correlation, false}};
   for (const auto& [test, needs_noise] : tests) {
     if (needs_noise && score.share > kCrowdedShare) continue;

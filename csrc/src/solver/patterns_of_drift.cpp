@@ -94,28 +94,40 @@ Finding Residuals::raised_floor() const {
   // keeps the fit near its floor, to which a dense train of events only dips.
   constexpr double kNearFloor = 0.4;
   const bool believed = fit_.choice.plainly_sparse;
-  // A faint background of counts has gaps, and the fit follows them.
-  constexpr double kGaps = 0.25;
-  double raised = 0, blocks = 0;
+  // A faint background of counts has gaps, which the fit follows, but is fairly even beside them.
+  constexpr double kGaps = 0.25, kEven = 0.5;
+  double raised = 0, lit = 0, blocks = 0;
   for_blocks([&](size_t begin, size_t end) {
-    std::vector<double> values;
+    std::vector<double> values, with_zeros;
     for (size_t i = begin; i < end; ++i) {
-      if (counted_[i]) values.push_back(fit_.criterion.roots()[i] * fitted_[i]);
+      const double root = fit_.criterion.roots()[i];
+      if (counted_[i]) values.push_back(root * fitted_[i]);
+      if (root > 0) with_zeros.push_back(root * fitted_[i]);
     }
     ++blocks;
     const double low = quantile(values, 0), high = quantile(values, 1);
     const double near = kNearFloor * std::abs(quantile(values, 0.5));
-    raised += (low < high && std::max(low, -high) > std::max(score_.noise, believed ? near : 0)) ||
-              (setup_.level_is_exact && quantile(values, kGaps) > std::max(score_.noise / 2, near));
+    raised += low < high && std::max(low, -high) > std::max(score_.noise, believed ? near : 0);
+    lit +=
+        quantile(with_zeros, kGaps) > std::max(score_.noise / 2, kEven * quantile(with_zeros, 0.5));
   });
-  const double most = believed ? 0.75 : 0.25;
-  if (!setup_.unpenalised.empty() || raised < most * blocks || count_ < blocks * kFewestData)
-    return {};
+  constexpr double kSome = 0.25, kMost = 0.75;
+  const bool found = raised >= (believed ? kMost : kSome) * blocks ||
+                     (setup_.level_is_exact && lit >= kMost * blocks);
+  if (!setup_.unpenalised.empty() || !found || count_ < blocks * kFewestData) return {};
   return baseline("many entries of x hold the fit away from zero");
 }
 
 Finding Residuals::correlation() const {
   if (score_.correlation < std::max(kHarmful, kChance / std::sqrt(count_))) return {};
+  if (score_.share > kCrowdedShare) {
+    // A blurred picture that takes in the slow noise of its rows leaves their differences, which
+    // alternate from row to row. Texture that it has missed does not.
+    const size_t row = shape_.back() * channels_;
+    if (!setup_.overdetermined() || shape_.size() < 2) return {};
+    const double across = dot(e_.size() - row, e_.data(), e_.data() + row) / square_;
+    return across < -kHarmful ? correlated(score_.correlation) : Finding();
+  }
   const Finding slow = residual_is_slow() ? baseline("the residuals vary slowly") : Finding();
   return slow ? slow : correlated(score_.correlation);
 }
