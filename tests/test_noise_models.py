@@ -475,12 +475,14 @@ def test_a_singular_covariance_that_was_rounded(seed, digits, m, references):
     assert error(result.x, reduced.x) < 1e-3
 
 
-@pytest.mark.parametrize("kind", ["common mode", "close pair"])
+@pytest.mark.parametrize("kind", ["common mode", "close pair", "precise mean"])
 @pytest.mark.filterwarnings("ignore::pyias.FitWarning")
 def test_small_eigenvalues_that_are_meant_are_kept(kind):
     rng, covariance = np.random.default_rng(0), np.eye(60)
     if kind == "common mode":
         covariance += 1e7
+    elif kind == "precise mean":
+        covariance -= (1 - 1e-8) / 60
     else:
         covariance[0, 1] = covariance[1, 0] = 0.9999
     A, b = rng.standard_normal((60, 5)), rng.standard_normal(60)

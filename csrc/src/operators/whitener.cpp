@@ -194,6 +194,14 @@ bool factorize(Vector& factor, size_t m) {
 /// few. Many small ones are meant.
 size_t most_hidden_nulls(size_t m) { return std::min<size_t>(8, m / 4); }
 
+/// Whether a value fits float32, or has at most seven digits.
+bool is_short(double value) {
+  constexpr double kLargestFloat = 3e38;
+  if (std::abs(value) < kLargestFloat && double(float(value)) == value) return true;
+  const double digits = value / std::pow(10, std::floor(std::log10(std::abs(value))) - 6);
+  return std::abs(digits - std::round(digits)) < 1e-6;
+}
+
 /// Whether a few pivots of a definite matrix are far below the rest, and may be rounding.
 bool may_hide_nulls(const Vector& factor, const Vector& deviation) {
   const size_t m = deviation.size();
@@ -230,7 +238,8 @@ MapPtr masked_whitener(Span<const double> covariance, size_t m, Span<const std::
     if (mask[i]) masked.push_back(i);
   }
   bool definite = factorize(factor, m);
-  if (definite && may_hide_nulls(factor, deviation)) {
+  if (definite && may_hide_nulls(factor, deviation) &&
+      std::all_of(covariance.begin(), covariance.end(), is_short)) {
     std::vector<Vector> range = range_factor(covariance, m);
     if (range.size() < m && range.size() + most_hidden_nulls(m) >= m)
       return range_whitener(std::move(range), m, masked);
