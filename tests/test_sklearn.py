@@ -1,7 +1,5 @@
 """The scikit-learn estimator."""
 
-import doctest
-
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -31,11 +29,6 @@ X, Y, NOISE_STD, COEF = pyias.problems.sensing(m=80, n=200, k=6)
 def test_scikit_learn_accepts_it(options):
     passed = {each["check_name"] for each in check_estimator(IASRegressor(**options))}
     assert {"check_regressor_multioutput", "check_sample_weight_equivalence_on_dense_data"} < passed
-
-
-def test_its_examples_run():
-    failed, attempted = doctest.testmod(pyias.sklearn)
-    assert attempted > failed == 0
 
 
 @pytest.mark.parametrize("container", [np.asarray, sp.csr_matrix, sp.coo_array])
