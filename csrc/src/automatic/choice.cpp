@@ -24,7 +24,7 @@ bool is_long(const Problem& problem) { return problem.setup.n >= kLongSignal; }
 double noise_by_least_squares(Problem& problem, const Criterion& criterion) {
   const Setup& setup = problem.setup;
   const double n = double(setup.n), m = criterion.count();
-  if (!setup.overdetermined() || setup.n < kLeastForSplitting || m < 2 * n) return 0;
+  if (!is_large_picture(setup) || m < 2 * n) return 0;
   Vector x(setup.n);
   return problem.level() * std::sqrt(fit_roughly(problem, Vector(setup.m), 0, x) / (m - n));
 }

@@ -29,10 +29,9 @@ double trial_tol(const Setup& setup, double data) {
   // whose df is exact, can afford exact trials.
   constexpr double kFewData = 128, kExact = 1e-6;
   if (is_tiny(setup) || (setup.transform->selects() && data <= kFewData)) return kExact;
-  const bool large_picture = setup.overdetermined() && setup.n >= kLeastForSplitting;
   // Data beyond the number of unknowns add to the objective what no fit can change.
   const double open = std::min(1.0, double(setup.n) / std::max(data, 1.0));
-  return setup.transform->selects() ? kLasso : large_picture ? open * kPicture : kSignal;
+  return setup.transform->selects() ? kLasso : is_large_picture(setup) ? open * kPicture : kSignal;
 }
 
 /// The penalty suits data of the mean weight. The lightest tenth feel it so many times as strongly.

@@ -92,10 +92,8 @@ class BandedLasso final : public Route {
 
  private:
   void set_law(const Law& law, const Goal& goal) {
-    // Newton's method needs only the support, which a violation of a hundredth has long settled.
-    constexpr double kFinestStart = 1e-3, kCoarsestStart = 1e-2;
     smooth_ = law.eta.max() > 0;
-    tol_ = smooth_ ? std::clamp(goal.tol, kFinestStart, kCoarsestStart) : goal.tol;
+    tol_ = smooth_ ? tol_of_start(goal) : goal.tol;
     const Field slopes = law.slope();
     const double variance = 1 / problem_.gain();
     free_unit_ = problem_.level();

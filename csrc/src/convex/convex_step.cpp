@@ -27,7 +27,6 @@ bool all_are_near(const Setup& setup, Vector reached) {
 /// those are filled in, so first-order steps stop early; and Newton's steps need one solve each.
 /// Narrow holes are filled well enough for a trial or a start, which have a rough `tol`.
 bool fills_holes(Problem& problem, double tol) {
-  constexpr double kRoughTol = 1e-2;
   constexpr double kManyBlind = 0.05, kNearlyDiagonal = 2;
   const Vector& image = problem.weighted().noise_image();
   if (double(std::count(image.begin(), image.end(), 0.0)) <= kManyBlind * double(image.size())) {
@@ -59,7 +58,7 @@ void ConvexStep::start(const Law& law, const Point& point) {
   // The objective is so flat in holes that they need a tenth of the gap to be filled as well.
   // So it is where neighbouring jumps of a signal trade places, which a warm start leaves to last.
   constexpr double kCaution = 10, kOrdinaryTol = 1e-4;
-  const bool picture = law.r == 1 && setup.overdetermined() && setup.n >= kLeastForSplitting;
+  const bool picture = law.r == 1 && is_large_picture(setup);
   const bool holes = picture && fills_holes(problem_, goal_.tol);
   const bool trading =
       warm_ && !setup.overdetermined() && !setup.transform->selects() && goal_.tol >= kOrdinaryTol;

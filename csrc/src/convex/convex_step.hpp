@@ -10,6 +10,13 @@ namespace pyias::detail {
 /// Below this many unknowns a Newton step costs little more than a round of first-order steps.
 constexpr std::size_t kLeastForSplitting = 2500;
 
+inline bool is_large_picture(const Setup& setup) {
+  return setup.overdetermined() && setup.n >= kLeastForSplitting;
+}
+
+/// The tol of a fit that only gives another its start. From here up, narrow holes need no Newton.
+constexpr double kRoughTol = 1e-2;
+
 /// Whether ConvexStep can also take this greedy law, by convex ones that touch it. That pays where
 /// the prior has so many neighbours that its factor is dear.
 bool bends(const Setup& setup, const Law& law);

@@ -68,6 +68,13 @@ std::unique_ptr<Route> splitting_route(Problem& problem, const Law& law, const G
 std::unique_ptr<Route> newton_route(Problem& problem, const Law& law, const Goal& goal,
                                     const Point& start, Vector dual, double gap);
 
+/// How far the Lasso is solved when it only gives a smooth law its start. Newton's method needs
+/// just the support, which a violation of a hundredth has long settled.
+inline double tol_of_start(const Goal& goal) {
+  constexpr double kFinest = 1e-3, kCoarsest = 1e-2;
+  return std::clamp(goal.tol, kFinest, kCoarsest);
+}
+
 /// What gaps are measured against: the objective above its least conceivable value.
 inline double gap_reference(const Problem& problem, const Law& law, double objective) {
   // It stays above the error of that difference, and of a misfit that cancels to nothing.

@@ -116,8 +116,6 @@ struct Solver::Impl {
     if (!std::holds_alternative<Exact>(options.inner)) {
       reject("Patches cannot be combined with EarlyStopping, unless a hypermodel is given");
     }
-    // The start needs to be only roughly a minimiser.
-    constexpr double kRoughTol = 1e-2;
     simpler.sparsity.transform = patches->increments();
     simpler.model = single(gamma_model());
     simpler.inner = Exact();
