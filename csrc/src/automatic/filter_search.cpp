@@ -20,7 +20,7 @@ Explanation settle(Problem& problem, Observation& observation, double first_stre
                    const std::function<void()>& after_fit) {
   // Two or three rounds mostly settle both. The level matters to within a tenth.
   constexpr int kMostRounds = 8;
-  constexpr double kLevelSlack = 1.1, kRoughTol = 1e-2;
+  constexpr double kLevelSlack = 1.1;
   const Setup& setup = problem.setup;
   Correlated& noise = std::get<Correlated>(observation.noise);
   noise.coefficients.assign(std::size_t(noise.order), 0);

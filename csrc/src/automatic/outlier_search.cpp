@@ -97,7 +97,7 @@ double find_first_outliers(Problem& problem, Observation& observation,
   constexpr double kCorner = 1.345, kFall = 0.6;
   // The search ends after so many levels in vain, once far below the best one's noise.
   constexpr int kMostInVain = 2, kMostLevels = 50;
-  constexpr double kFarBelow = 0.4, kFarthestBelow = 0.005, kSearchTol = 1e-2;
+  constexpr double kFarBelow = 0.4, kFarthestBelow = 0.005;
   // On a picture the first guess would let a lone pixel go free at just that corner.
   const double strength = problem.setup.overdetermined() ? 2 : 1;
 
@@ -121,7 +121,7 @@ double find_first_outliers(Problem& problem, Observation& observation,
     // Outliers count against the sparsity that the Lasso can recover. The hybrid recovers more.
     if (problem.setup.transform->selects() && convex.share < kCrowdedShare) {
       GreedyFit greedy =
-          fit_greedy(problem, observation, criterion, path, {level, {0, 0, 0}}, level, kSearchTol);
+          fit_greedy(problem, observation, criterion, path, {level, {0, 0, 0}}, level, kRoughTol);
       point = std::move(greedy.fit.point);
       freedom = greedy.score.share * criterion.free_count();
       search = freedom * std::pow(greedy_bar(problem.setup), 2) / 2;
