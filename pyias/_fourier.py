@@ -17,6 +17,9 @@ from ._operators import Structured, own_copy
 
 # Coils are transformed in batches of about this many values, which stay in the cache.
 _BATCH = 80_000
+# A pixel costs as much in the transforms of one coil as in so many entries of a stored block.
+_ENTRIES_PER_COIL = 20
+_MOST_ENTRIES = 2**25  # 256 MiB
 _Value = TypeVar("_Value")
 
 
@@ -182,9 +185,9 @@ class _CoilSpectra:
 
     def _rough_normal(self, x: Array) -> Array:
         """Both x and the coils are scaled to one, for the range of single precision."""
-        coils, conjugates, coil_size = self._narrow_coils
         size = max(x.real.max(), -x.real.min(), x.imag.max(), -x.imag.min()) or 1.0
         narrow = (x * (1 / size)).astype(np.complex64).reshape(self._grid)
+        coils, conjugates, coil_size = self._narrow_coils
 
         def there_and_back(batch: slice) -> Array:
             spectra = self._transform(coils[batch] * narrow, self._varying)
@@ -193,9 +196,15 @@ class _CoilSpectra:
             images *= conjugates[batch]
             return np.asarray(images.sum(axis=0))
 
-        z = reduce(iadd, self._for_batches(there_and_back)).astype(complex).reshape(-1)
-        z *= size * coil_size**2 / self._passed.size
-        return z
+        if self._blocks is None:
+            z = reduce(iadd, self._for_batches(there_and_back))
+        else:
+            axis = self._varying[0] - 1
+            lines = np.ascontiguousarray(narrow.swapaxes(axis, -1))
+            z = (self._blocks @ lines[..., None])[..., 0].swapaxes(axis, -1)
+        wide: Array = z.astype(complex, order="C").reshape(-1)
+        wide *= size * coil_size**2 / self._passed.size
+        return wide
 
     @cached_property
     def _narrow_coils(self) -> tuple[Array, Array, float]:
@@ -203,6 +212,21 @@ class _CoilSpectra:
         size = float(abs(coils).max()) or 1.0
         narrow = (coils / size).astype(np.complex64)
         return narrow, narrow.conj(), size
+
+    @cached_property
+    def _blocks(self) -> Array | None:
+        """If the mask varies along one axis, AᴴA has a block for each line of x along it: the
+        mask's point spread times the coils' overlap. None where the transforms are cheaper."""
+        n = self._passed.size
+        if len(self._varying) != 1 or n > _ENTRIES_PER_COIL * self._count:
+            return None
+        if n * math.prod(self._grid) > _MOST_ENTRIES:
+            return None
+        coils = np.moveaxis(self._narrow_coils[0].swapaxes(self._varying[0], -1), 0, -2)
+        blocks: Array = coils.conj().swapaxes(-2, -1) @ np.ascontiguousarray(coils)
+        spread = np.fft.ifft(self._passed.ravel(), norm="forward").astype(np.complex64)
+        blocks *= spread[np.subtract.outer(np.arange(n), np.arange(n))]
+        return blocks
 
     def _for_batches(self, work: Callable[[slice], _Value]) -> Iterator[_Value]:
         """The results in order, whichever of the calling solve's threads found them."""

@@ -17,6 +17,9 @@ MASKS = {
     "scattered": draw((6, 7)) > 0,
     "rows": np.repeat(draw((10, 1)) > 0, 5, axis=1),
     "parts of columns": (draw((9,)) > 0) & (draw((4, 9)) > -1),
+    "planes in a volume": np.ones((3, 7, 4), bool) & (draw((7, 1)) > 0),
+    "first planes": np.ones((7, 3, 4), bool) & (draw((7, 1, 1)) > 0),
+    "long rows": np.repeat(draw((25, 1)) > 0, 2, axis=1),
     "lines in a volume": np.repeat(draw((5, 1, 6)) > 0.9, 3, axis=1),
 }
 
