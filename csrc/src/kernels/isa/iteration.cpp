@@ -78,37 +78,96 @@ void primal_step(size_t begin, size_t end, const PrimalStep& step, const double*
   });
 }
 
-FloatPack narrow(Pack pack) { return __builtin_convertvector(pack, FloatPack); }
+/// Roots and quotients take a quarter as long in single precision, whose error is 1e-7 of a step.
+using Floats = float __attribute__((vector_size(sizeof(Pack))));
 
-FloatPack root(FloatPack a) {
+Floats root(Floats a) {
 #if PYIAS_LANES == 4 && defined(__AVX__)
-  return _mm_sqrt_ps(a);
-#elif PYIAS_LANES == 8 && defined(__AVX__)
   return _mm256_sqrt_ps(a);
+#elif PYIAS_LANES == 8 && defined(__AVX512F__)
+  return _mm512_maskz_sqrt_ps(0xffff, a);
 #else
-  for (size_t lane = 0; lane < kLanes; ++lane) a[lane] = __builtin_sqrtf(a[lane]);
+  for (size_t lane = 0; lane < 2 * kLanes; ++lane) a[lane] = __builtin_sqrtf(a[lane]);
   return a;
 #endif
 }
 
-/// The proximal point p of v solves v = p + step θ(0) p / (1 − p²/λ²). Taking the slowly varying
-/// factor λ + |p| from the last step leaves a quadratic; this is its root, divided by |v|. Roots
-/// and quotients take a quarter as long in single precision, whose error is 1e-7 of a step.
-template <class At>
-Pack shrink(At at, const DualStep& s, FloatPack v, FloatPack last) {
-  const FloatPack inverse = 1 / narrow(s.unit * read(at, s.slope)), one = 1 - FloatPack{};
-  v *= inverse, last *= inverse;
-  const FloatPack lag = 1 + (last < one ? last : one), extra = narrow(s.step * read(at, s.theta0));
-  const FloatPack outer = (1 + v) * lag, inner = (1 - v) * lag;
-  return __builtin_convertvector(
-      2 * lag / (outer + extra + root(inner * inner + extra * (2 * outer + extra))), Pack);
+/// A run of a dual step in single precision. The conversions have loops of their own, so that the
+/// long formula works on full registers, and several of them at once.
+class Strip {
+ public:
+  static constexpr size_t kSize = 128;
+
+  /// Sets the sizes of v and of the last p, for `count` groups from `first` on, to those that
+  /// `sizes(at)` gives; or to their roots if they are `squares`.
+  template <class Sizes>
+  Strip(size_t first, size_t count, const DualStep& s, bool squares, Sizes sizes) {
+    const size_t wide = (count + 2 * kLanes - 1) / (2 * kLanes);
+    v_[wide - 1] = last_[wide - 1] = Floats{};
+    for_packs(first, first + count, [&](auto at) {
+      const auto [v, last] = sizes(at);
+      put(v_, at.index - first, v), put(last_, at.index - first, last);
+    });
+    const auto narrowed = [&](FieldView field, double factor, Floats* out) -> size_t {
+      out[field.varies ? wide - 1 : 0] = float(factor * field.values[0]) - Floats{};
+      if (!field.varies) return 0;
+      for_packs(first, first + count,
+                [&](auto at) { put(out, at.index - first, factor * at(field.values)); });
+      return 1;
+    };
+    Floats inverses[kWide], extras[kWide];
+    const size_t slope_stride = narrowed(s.slope, s.unit, inverses);
+    const size_t extra_stride = narrowed(s.theta0, s.step, extras);
+    for (size_t i = 0; i <= slope_stride * (wide - 1); ++i) inverses[i] = 1 / inverses[i];
+    for (size_t i = 0; i < wide && squares; ++i) v_[i] = root(v_[i]), last_[i] = root(last_[i]);
+    for (size_t i = 0; i < wide; ++i) {
+      const Floats inverse = inverses[i * slope_stride];
+      v_[i] = shrink(v_[i] * inverse, last_[i] * inverse, extras[i * extra_stride]);
+    }
+  }
+
+  /// What takes v to its proximal point, `place` groups into the run.
+  Pack factor(size_t place) const { return load(reinterpret_cast<const float*>(v_) + place); }
+
+ private:
+  static constexpr size_t kWide = kSize / (2 * kLanes);
+
+  static void put(Floats* array, size_t place, Pack pack) {
+    const FloatPack narrow = __builtin_convertvector(pack, FloatPack);
+    __builtin_memcpy(reinterpret_cast<float*>(array) + place, &narrow, sizeof narrow);
+  }
+
+  /// The proximal point p of v solves v = p + step θ(0) p / (1 − p²/λ²). Taking the slowly varying
+  /// factor λ + |p| from the last step leaves a quadratic; this is its root, divided by |v|.
+  /// Sizes are in units of λ, and `extra` is step θ(0).
+  static Floats shrink(Floats v, Floats last, Floats extra) {
+    const Floats one = 1 - Floats{}, lag = 1 + (last < one ? last : one);
+    const Floats outer = (1 + v) * lag, inner = (1 - v) * lag;
+    return 2 * lag / (outer + extra + root(inner * inner + extra * (2 * outer + extra)));
+  }
+
+  Floats v_[kWide], last_[kWide];
+};
+
+struct Sizes {
+  Pack v, last;
+};
+
+template <class Body>
+void for_strips(size_t begin, size_t end, Body body) {
+  for (; begin < end; begin += Strip::kSize) {
+    body(begin, end - begin < Strip::kSize ? end - begin : Strip::kSize);
+  }
 }
 
 void dual_step(size_t begin, size_t end, const DualStep& step, const double* y, double* p) {
-  for_packs(begin, end, [=](auto at) {
-    const Pack last = at(p), v = last + step.step * moved_back(at, begin)(y);
-    const Pack factor = shrink(at, step, narrow(step.unit * abs(v)), narrow(step.unit * abs(last)));
-    at.put(p, last + step.relax * (v * factor - last));
+  for_strips(begin, end, [=, s = step](size_t first, size_t count) {
+    const auto trial = [&](auto at) { return at(p) + s.step * moved_back(at, begin)(y); };
+    const Strip strip(first, count, s, false,
+                      [&](auto at) { return Sizes{s.unit * abs(trial(at)), s.unit * abs(at(p))}; });
+    for_packs(first, first + count, [&](auto at) {
+      at.put(p, at(p) + s.relax * (trial(at) * strip.factor(at.index - first) - at(p)));
+    });
   });
 }
 
@@ -123,11 +182,12 @@ void dual_squares(size_t begin, size_t end, const DualStep& step, const double* 
 
 void dual_shrink(size_t begin, size_t end, const DualStep& step, const double* trial,
                  const double* last, double* factor) {
-  for_packs(begin, end, [=](auto at) {
-    const auto norm = [&](const double* squares) {
-      return root(narrow(step.unit * at(squares) * step.unit));
-    };
-    at.put(factor, shrink(at, step, norm(trial), norm(last)));
+  for_strips(begin, end, [=, s = step](size_t first, size_t count) {
+    const Strip strip(first, count, s, true, [&](auto at) {
+      return Sizes{s.unit * at(trial) * s.unit, s.unit * at(last) * s.unit};
+    });
+    for_packs(first, first + count,
+              [&](auto at) { at.put(factor, strip.factor(at.index - first)); });
   });
 }
 

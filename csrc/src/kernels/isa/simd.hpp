@@ -33,6 +33,8 @@ inline Pack load(const double* from) {
 inline Pack load(const float* from) {
 #if PYIAS_LANES == 4 && defined(__AVX__)
   return _mm256_cvtps_pd(_mm_loadu_ps(from));
+#elif PYIAS_LANES == 8 && defined(__AVX512F__)
+  return _mm512_maskz_cvtps_pd(0xff, _mm256_loadu_ps(from));
 #else
   FloatPack pack;
   __builtin_memcpy(&pack, from, sizeof pack);
