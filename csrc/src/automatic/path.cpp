@@ -179,8 +179,8 @@ void Path::walk(int direction, double least_fall) {
     const double moved = direction * std::log2(last.noise / level_);
     if (in_vain == 0 && follow_noise_ && moved > std::log2(kLevelSlack)) {
       level_ = last.noise;
-      step_length = std::max(1.0, direction * (std::log2(level_ / start_) - end->first));
-      stride = kFirstStride;
+      const double ahead = direction * (std::log2(level_ / start_) - end->first);
+      if (ahead > 0) step_length = std::max(1.0, ahead), stride = kFirstStride;
     }
     if (direction < 0 && !selects) {
       const double to_faint = end->first - std::log2(last.noise / (kFaint * spread_ * start_));
