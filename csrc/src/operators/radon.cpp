@@ -21,7 +21,7 @@ constexpr int64_t kOne = int64_t{1} << kFractionBits;
 /// The blocks that all rays cross before the next are read, so that they stay in the cache.
 constexpr size_t kBandBlocks = 16;
 /// Crossings of a ray and a block, about a nanosecond each, that are worth a task.
-constexpr size_t kTaskCrossings = 20000;
+constexpr size_t kTaskCrossings = 5000;
 constexpr size_t kMostTasks = 16;
 
 size_t blocks_for(size_t lines) { return (lines + kBlockLines - 1) / kBlockLines; }

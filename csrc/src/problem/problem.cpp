@@ -85,7 +85,9 @@ void Problem::rough_normal(const Vector& x, Vector& out) {
 }
 
 void Problem::curvature(const Vector& v, Vector& out) {
-  if (!patience_) patience_ = compression_cost(*weighted_);
+  // Compress once the products have cost as much, counting those that any solve has yet to take.
+  constexpr double kProductsAhead = 100;
+  if (!patience_) patience_ = compression_cost(*weighted_) - kProductsAhead * map().normal_cost();
   if (!compression_ && (*patience_ -= map().normal_cost()) < 0) {
     compression_ = compress(*weighted_);
     if (compression())

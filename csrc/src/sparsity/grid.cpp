@@ -4,6 +4,7 @@
 
 #include "factor/factors.hpp"
 #include "kernels/differences.hpp"
+#include "kernels/threaded.hpp"
 #include "runtime/errors.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/threads.hpp"
@@ -98,10 +99,12 @@ class GridTransform final : public RowTransform, public Piecewise {
 
   bool apply_channels(std::size_t channels, const double* x, double* y) const override {
     for (const Axis& axis : axes_) {
-      for_ranges(axis.count * channels, [&](std::size_t begin, std::size_t end) {
+      const auto differences = [&](std::size_t begin, std::size_t end) {
         difference_kernels().apply(widened(axis.forward, channels), begin, end, x,
                                    y + axis.first * channels + begin, false);
-      });
+      };
+      // As the steps that read y cut it, so that each part stays in the cache of one core.
+      for_ranges(axis.count * channels, differences, kArithmeticGrain);
     }
     return true;
   }
