@@ -130,11 +130,6 @@ class EarlyStoppingStep final : public XStep {
 }  // namespace
 
 std::unique_ptr<XStep> early_stopping_step(Problem& problem, const EarlyStopping& settings) {
-  const Setup& setup = problem.setup;
-  if (setup.identity() && setup.groups.trivial() && 2 * setup.m <= setup.n &&
-      !problem.map().fuses_normal()) {
-    return data_space_step(problem, settings);
-  }
   return std::make_unique<EarlyStoppingStep>(problem, settings);
 }
 

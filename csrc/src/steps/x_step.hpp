@@ -27,9 +27,6 @@ class XStep {
 
 std::unique_ptr<XStep> early_stopping_step(Problem& problem, const EarlyStopping& settings);
 
-/// The same iterates for L = I and single coefficients, faster where m is well below n.
-std::unique_ptr<XStep> data_space_step(Problem& problem, const EarlyStopping& settings);
-
 /// With `loose`, each solve goes only as far as the outer iteration has use for.
 std::unique_ptr<XStep> exact_step(Problem& problem, const Exact& settings, bool loose);
 
