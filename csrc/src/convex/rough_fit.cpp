@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "kernels/vector.hpp"
+#include "kernels/conjugate_gradients.hpp"
 
 namespace pyias::detail {
 
@@ -10,21 +10,24 @@ double fit_roughly(Problem& problem, const Vector& ax, double enough, Vector& x)
   constexpr int kMostSteps = 10;
   constexpr double kLittleGain = 0.1;
   const std::size_t n = x.size();
-  Vector gradient(n), direction(n), normal(n), image(ax.size());
-  problem.gradient(ax, gradient);
-  double misfit = problem.misfit(ax), last = kInfinity;
+  Vector descent(n), image(ax.size());
+  const auto apply = [&](const Vector& v, Vector& out) {
+    problem.normal(v, image, out);
+    return dot(n, v.data(), out.data());
+  };
+  const auto identity = [n](const Vector& v, Vector& out) {
+    out = v;
+    return dot(n, v.data(), v.data());
+  };
+  problem.gradient(ax, descent);
+  for (double& value : descent) value = -value;
+  ConjugateGradients iteration(n);
+  iteration.start(descent, identity);
+  double misfit = problem.misfit(ax);
   for (int k = 0; k < kMostSteps; ++k) {
-    const double square = dot(n, gradient.data(), gradient.data());
-    combine(n, square / last, direction.data(), -1, gradient.data(), direction.data());
-    problem.normal(direction, image, normal);
-    const double curvature = dot(n, direction.data(), normal.data());
-    if (!(curvature > 0)) break;
-    const double length = square / curvature, gained = length * square;
-    combine(n, 1, x.data(), length, direction.data(), x.data());
-    combine(n, 1, gradient.data(), length, normal.data(), gradient.data());
+    const double gained = iteration.step(x.data(), descent, apply, identity);
     misfit -= gained;
-    last = square;
-    if (gained < kLittleGain * misfit || misfit <= enough) break;
+    if (gained <= kLittleGain * misfit || misfit <= enough) break;
   }
   // What the subtractions can resolve.
   return std::max(misfit, 1e-12 * problem.data_energy());

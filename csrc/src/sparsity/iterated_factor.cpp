@@ -4,8 +4,7 @@
 #include <cmath>
 #include <utility>
 
-#include "kernels/vector.hpp"
-#include "runtime/buffer.hpp"
+#include "kernels/conjugate_gradients.hpp"
 #include "runtime/interrupt.hpp"
 
 namespace pyias::detail {
@@ -21,8 +20,7 @@ class IteratedFactor final : public PriorFactor {
         flows_(weights_.size()),
         shift_(transform.unknowns()),
         residual_(shift_.size()),
-        direction_(shift_.size()),
-        image_(shift_.size()) {}
+        iteration_(shift_.size()) {}
 
   void factorize(const double* weights, const double* shift) override {
     std::copy_n(weights, weights_.size(), weights_.begin());
@@ -35,38 +33,35 @@ class IteratedFactor final : public PriorFactor {
   void solve(const double* v, double* out) override {
     constexpr int kMaxSteps = 5000;
     constexpr double kTolerance = 1e-11;
-    const std::size_t n = shift_.size();
-    double *r = residual_.data(), *p = direction_.data(), *q = image_.data();
-    std::copy_n(v, n, r);
-    std::fill_n(out, n, 0.0);
-    preconditioner_->solve(r, p);
-    double energy = dot(n, r, p);
-    const double goal = kTolerance * kTolerance * energy;
-    for (int step = 0; step < kMaxSteps && energy > goal; ++step) {
+    const auto apply = [this](const Vector& x, Vector& image) { return multiply_by(x, image); };
+    const auto precondition = [this](const Vector& r, Vector& solved) {
+      preconditioner_->solve(r.data(), solved.data());
+      return dot(r.size(), r.data(), solved.data());
+    };
+    std::copy_n(v, residual_.size(), residual_.begin());
+    std::fill_n(out, residual_.size(), 0.0);
+    iteration_.start(residual_, precondition);
+    const double goal = kTolerance * kTolerance * iteration_.gamma();
+    for (int step = 0; step < kMaxSteps && iteration_.gamma() > goal; ++step) {
       poll_interrupt();
-      const double curvature = multiply_direction();
-      if (!(curvature > 0)) return;
-      combine(n, 1, out, energy / curvature, p, out);
-      combine(n, 1, r, -energy / curvature, q, r);
-      preconditioner_->solve(r, q);
-      const double previous = std::exchange(energy, dot(n, r, q));
-      combine(n, 1, q, energy / previous, p, p);
+      if (iteration_.step(out, residual_, apply, precondition) == 0) return;
     }
   }
 
  private:
-  /// Sets image = M direction, and returns their inner product.
-  double multiply_direction() {
-    transform_.apply(direction_.data(), flows_.data());
+  /// Sets image = M x, and returns their inner product.
+  double multiply_by(const Vector& x, Vector& image) {
+    transform_.apply(x.data(), flows_.data());
     multiply(flows_.size(), weights_.data(), flows_.data(), flows_.data());
-    transform_.apply_transpose(flows_.data(), image_.data());
-    for (std::size_t i = 0; i < shift_.size(); ++i) image_[i] += shift_[i] * direction_[i];
-    return dot(shift_.size(), direction_.data(), image_.data());
+    transform_.apply_transpose(flows_.data(), image.data());
+    return threaded(iteration_kernels().add_weighted, x.size(), shift_.data(), x.data(),
+                    image.data());
   }
 
   const Transform& transform_;
   std::unique_ptr<PriorFactor> preconditioner_;
-  Vector weights_, flows_, shift_, residual_, direction_, image_;
+  Vector weights_, flows_, shift_, residual_;
+  ConjugateGradients iteration_;
 };
 
 }  // namespace

@@ -20,9 +20,8 @@ Hessian::Hessian(Problem& problem, bool may_compress)
       setup_(problem.setup),
       may_compress_(may_compress),
       jacobi_(setup_.n),
-      direction_(setup_.n),
-      product_(setup_.n),
       image_(setup_.m),
+      iteration_(setup_.n),
       step_cost_(iteration_cost(problem)) {
   if (BandedGram::suits(problem)) band_.emplace(problem.shared_map());
   if (setup_.transform->selects()) return;
@@ -88,6 +87,17 @@ bool Hessian::buys_low_rank(int steps) {
   }
   low_rank_ = std::make_unique<LowRankFactor>();
   factorize_prior();
+  return true;
+}
+
+/// The same for the block.
+bool Hessian::buys_block(int steps) {
+  constexpr int kFewSteps = 4;
+  if (!selects() || block_active_ || steps < kFewSteps) return false;
+  if (!block_chosen_) choose_block();
+  if (!(steps * step_cost_ > block_cost_)) return false;
+  worthwhile_cost_ = 1.5 * block_cost_;
+  factorize_block();
   return true;
 }
 
@@ -188,14 +198,14 @@ double Hessian::apply(const Vector& v, Vector& out) {
   return threaded(iteration_kernels().add_weighted, n, diagonal_.data(), v.data(), out.data());
 }
 
-/// product_ = M⁻¹ residual; returns their product.
-double Hessian::precondition(const Vector& residual) {
+/// out = M⁻¹ residual; returns their product.
+double Hessian::solve_roughly(const Vector& residual, Vector& out) {
   if (low_rank_) {
-    low_rank_->solve(residual.data(), product_.data());
+    low_rank_->solve(residual.data(), out.data());
   } else if (factor_) {
-    factor_->solve(residual.data(), product_.data());
+    factor_->solve(residual.data(), out.data());
   } else {
-    multiply(setup_.n, jacobi_.data(), residual.data(), product_.data());
+    multiply(setup_.n, jacobi_.data(), residual.data(), out.data());
   }
   if (block_active_ && band_) {
     const std::vector<std::size_t>& places = band_->places();
@@ -204,68 +214,46 @@ double Hessian::precondition(const Vector& residual) {
     for (std::size_t i = 0; i < block_.size(); ++i) block_values_[places[i]] = residual[block_[i]];
     band_->solve(block_values_);
     for (std::size_t i = 0; i < block_.size(); ++i) {
-      product_[block_[i]] = variance * block_values_[places[i]];
+      out[block_[i]] = variance * block_values_[places[i]];
     }
   } else if (block_active_) {
     for (std::size_t i = 0; i < block_.size(); ++i) block_values_[i] = residual[block_[i]];
     block_factor_.solve(block_values_.data());
-    for (std::size_t i = 0; i < block_.size(); ++i) product_[block_[i]] = block_values_[i];
+    for (std::size_t i = 0; i < block_.size(); ++i) out[block_[i]] = block_values_[i];
   }
-  return dot(setup_.n, residual.data(), product_.data());
+  return dot(setup_.n, residual.data(), out.data());
 }
 
 Hessian::Solved Hessian::solve(Vector& rhs, Vector& step, const Stop& stop) {
-  const IterationKernels& kernels = iteration_kernels();
-  const std::size_t n = setup_.n;
-  clear(n, step.data());
+  const auto precondition = [this](const Vector& v, Vector& out) { return solve_roughly(v, out); };
+  const auto curvature = [this](const Vector& v, Vector& out) {
+    const double value = apply(v, out);
+    // Where H is singular, rounding errors in its null space would be followed without end.
+    const bool null = iteration_.gamma() > 100 * value &&
+                      value < 1e-14 * squared_distance(setup_.n, problem_.column_norms().data(),
+                                                       v.data(), nullptr);
+    return null ? 0 : value;
+  };
+  clear(setup_.n, step.data());
   Solved solved;
-  double gamma = precondition(rhs), beta = 0;
-  const double start = gamma;
+  iteration_.start(rhs, precondition);
+  const double start = iteration_.gamma();
   // Against the energy gained too, since one stiff component can dominate the first residual.
   const auto goal = [&] {
     const double reference = solved.steps > 0 ? std::min(start, solved.energy) : start;
     return std::max(stop.floor, stop.reduction * stop.reduction * reference);
   };
-  while (gamma > goal()) {
+  for (; iteration_.gamma() > goal(); ++solved.steps) {
     if (solved.steps == stop.max_steps) {
       solved.finished = false;
       break;
     }
-    if (buys_low_rank(solved.steps)) {
-      gamma = precondition(rhs);
-      beta = 0;
-    }
-    bool fused = selects() && !block_active_;
-    if (fused && solved.steps >= 4) {
-      // Iterate until that has cost as much as the block would; then buy the block.
-      if (!block_chosen_) choose_block();
-      if (solved.steps * step_cost_ > block_cost_) {
-        worthwhile_cost_ = 1.5 * block_cost_;
-        factorize_block();
-        gamma = precondition(rhs);
-        beta = 0;
-        fused = false;
-      }
-    }
-    if (fused) {
-      threaded(kernels.turn, n, jacobi_.data(), rhs.data(), beta, direction_.data());
-    } else {
-      combine(n, 1, product_.data(), beta, direction_.data(), direction_.data());
-    }
-    const double curvature = apply(direction_, product_);
-    if (!(curvature > 0)) break;
-    const double alpha = gamma / curvature;
-    // Where H is singular, rounding errors in its null space would be followed without end.
-    if (alpha > 100 && curvature < 1e-14 * squared_distance(n, problem_.column_norms().data(),
-                                                            direction_.data(), nullptr))
-      break;
-    double next = threaded(kernels.advance, n, alpha, direction_.data(), product_.data(),
-                           fused ? jacobi_.data() : nullptr, step.data(), rhs.data());
-    if (!fused) next = precondition(rhs);
-    ++solved.steps;
-    solved.energy += alpha * gamma;
-    beta = next / gamma;
-    gamma = next;
+    if (buys_low_rank(solved.steps) || buys_block(solved.steps))
+      iteration_.start(rhs, precondition);
+    const double* diagonal = selects() && !block_active_ ? jacobi_.data() : nullptr;
+    const double energy = iteration_.step(step.data(), rhs, curvature, precondition, diagonal);
+    if (energy == 0) break;
+    solved.energy += energy;
   }
   return solved;
 }

@@ -4,6 +4,7 @@
 #include <optional>
 #include <vector>
 
+#include "kernels/conjugate_gradients.hpp"
 #include "problem/problem.hpp"
 #include "steps/banded_gram.hpp"
 #include "steps/dense_factor.hpp"
@@ -58,10 +59,11 @@ class Hessian {
   void subtract_coupling(const Vector& v, Vector& out) const;
   void factorize_prior();
   bool buys_low_rank(int steps);
+  bool buys_block(int steps);
   void choose_block();
   void factorize_block();
   void factorize_band();
-  double precondition(const Vector& residual);
+  double solve_roughly(const Vector& residual, Vector& out);
 
   Problem& problem_;
   const Setup& setup_;
@@ -71,7 +73,8 @@ class Hessian {
   std::unique_ptr<LowRankFactor> low_rank_;
   /// The finite diagonal term of H, and the preconditioner's diagonal (inverted if L selects).
   Vector diagonal_, jacobi_;
-  Vector direction_, product_, image_, y_, pulled_;
+  Vector image_, y_, pulled_;
+  ConjugateGradients iteration_;
 
   std::vector<std::size_t> block_, place_;
   Vector block_matrix_, block_values_;
