@@ -4,7 +4,6 @@
 
 #include "kernels/vector.hpp"
 #include "problem/data_filter.hpp"
-#include "runtime/random.hpp"
 
 namespace pyias::detail {
 namespace {
@@ -16,22 +15,6 @@ Vector projected(Problem& problem, Vector b) {
   Vector out(problem.setup.n);
   problem.adjoint(b, out);
   return out;
-}
-
-/// Whether AᵀWA is diagonal, as in denoising and inpainting.
-bool is_diagonal(Problem& problem) {
-  if (!problem.map().knows_column_norms()) return false;
-  const size_t n = problem.setup.n;
-  Vector v(n), image(problem.setup.m), product(n);
-  Random random(8);
-  for (double& value : v) value = 1 + random.uniform();
-  problem.normal(v, image, product);
-  const Vector& norms = problem.column_norms();
-  constexpr double kRounding = 1e-12;
-  for (size_t j = 0; j < n; ++j) {
-    if (!(std::abs(product[j] - norms[j] * v[j]) <= kRounding * norms[j])) return false;
-  }
-  return true;
 }
 
 /// Where AᵀWA is diagonal, each step meets the data term exactly, and r is the residual itself.
@@ -152,7 +135,9 @@ class FilteredDual final : public DataDual {
 }  // namespace
 
 std::unique_ptr<DataDual> data_dual(Problem& problem) {
-  if (is_diagonal(problem)) return std::make_unique<ExactDual>(problem);
+  if (problem.map().knows_column_norms() && !problem.weighted().only_diagonal().empty()) {
+    return std::make_unique<ExactDual>(problem);
+  }
   if (const auto& filter = problem.weighted().filter()) {
     return std::make_unique<FilteredDual>(problem, *filter);
   }

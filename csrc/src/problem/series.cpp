@@ -1,10 +1,8 @@
 #include "problem/series.hpp"
 
 #include <algorithm>
-#include <cmath>
 
 #include "factor/rows.hpp"
-#include "runtime/random.hpp"
 
 namespace pyias::detail {
 namespace {
@@ -35,22 +33,6 @@ Vector link_units(const Setup& setup) {
   return linked && count == setup.coefficients && units[n - 1] != 0 ? units : Vector();
 }
 
-/// The diagonal of AᵀWA, or nothing if it has more.
-Vector diagonal_of_normal(Problem& problem) {
-  // A few roundings, in each of two products.
-  constexpr double kRounding = 1e-14;
-  const size_t n = problem.setup.n;
-  Vector probe(n, 1.0), image(problem.setup.m), diagonal(n), product(n);
-  problem.normal(probe, image, diagonal);
-  Random random(12);
-  for (double& value : probe) value = random.uniform();
-  problem.normal(probe, image, product);
-  for (size_t j = 0; j < n; ++j) {
-    if (!(std::abs(product[j] - diagonal[j] * probe[j]) <= kRounding * diagonal[j])) return {};
-  }
-  return diagonal;
-}
-
 }  // namespace
 
 std::optional<Series> Series::of(Problem& problem) {
@@ -61,15 +43,14 @@ std::optional<Series> Series::of(Problem& problem) {
   }
   Series series;
   if ((series.units = link_units(setup)).empty()) return std::nullopt;
-  series.weights = diagonal_of_normal(problem);
+  series.weights = problem.weighted().only_diagonal();
   if (std::none_of(series.weights.begin(), series.weights.end(), [](double w) { return w > 0; })) {
     return std::nullopt;
   }
   series.values = problem.projected_data();
-  const double variance = 1 / problem.gain();
+  const double gain = problem.gain();
   for (size_t j = 0; j < setup.n; ++j) {
-    series.values[j] = series.weights[j] > 0 ? series.values[j] / series.weights[j] : 0;
-    series.weights[j] *= variance;
+    series.values[j] = series.weights[j] > 0 ? series.values[j] / (gain * series.weights[j]) : 0;
   }
   return series;
 }

@@ -52,6 +52,24 @@ const Vector& WeightedMap::column_norms() const {
   });
 }
 
+const Vector& WeightedMap::only_diagonal() const {
+  return only_diagonal_.get([this] {
+    // The roundings of two products, which may be Fourier transforms.
+    constexpr double kRounding = 1e-13;
+    const std::size_t n = map->cols();
+    Vector probe(n, 1.0), image(map->rows()), diagonal(n), product(n), scratch(map->scratch_size());
+    map->normal(probe.data(), weights_or_null(), image.data(), diagonal.data(), scratch.data());
+    Random random(12);
+    for (double& value : probe) value = random.uniform();
+    map->normal(probe.data(), weights_or_null(), image.data(), product.data(), scratch.data());
+    for (std::size_t j = 0; j < n; ++j) {
+      const double error = std::abs(product[j] - diagonal[j] * probe[j]);
+      if (!(error <= kRounding * diagonal[j])) return Vector();
+    }
+    return diagonal;
+  });
+}
+
 const std::vector<std::uint8_t>& WeightedMap::live_rows() const {
   return live_rows_.get([this] {
     Vector x(map->cols()), image(map->rows());

@@ -28,6 +28,8 @@ class WeightedMap {
   const double* weights_or_null() const { return weights.empty() ? nullptr : weights.data(); }
   /// The diagonal of AᵀWA.
   const Vector& column_norms() const;
+  /// The same if AᵀWA has nothing else, as in denoising; or else empty. Two products tell.
+  const Vector& only_diagonal() const;
   /// Just above the largest eigenvalue of AᵀWA.
   double spectral_norm() const;
   /// Nothing unless the spectrum of AᵀWA is much evener with one.
@@ -47,7 +49,7 @@ class WeightedMap {
   std::size_t cleared = 0;
 
  private:
-  Lazy<Vector> column_norms_, noise_image_;
+  Lazy<Vector> column_norms_, only_diagonal_, noise_image_;
   Lazy<std::vector<std::uint8_t>> live_rows_;
   Lazy<double> spectral_norm_;
   Lazy<std::optional<DataFilter>> filter_;
