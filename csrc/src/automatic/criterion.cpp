@@ -66,10 +66,11 @@ Criterion::Criterion(Problem& problem, DataGrid grid, Vector variances)
   }
 }
 
-double Criterion::free_count() const {
-  return std::max(
-      1.0, count_ - double(problem_.setup.null_space().size() + problem_.weighted().cleared));
+double Criterion::unpenalised_count() const {
+  return double(problem_.setup.null_space().size() + problem_.weighted().cleared);
 }
+
+double Criterion::free_count() const { return std::max(1.0, count_ - unpenalised_count()); }
 
 double Criterion::least_noise() const {
   // The Lasso's gradient resolves 1e-15 √m of b. Newton's method on differences resolves the root
@@ -161,7 +162,9 @@ Score Criterion::combine_bins(const Point& point, const std::vector<Bin>& bins) 
     left += kept * bin.count;
   }
   left = std::max(left, kLeastLeft);
-  Score found{0, std::sqrt(variance), std::max(0.0, 1 - left / free_count())};
+  // Where what is not penalised takes all the data, no penalty is too weak or too strong.
+  const double share = count_ > unpenalised_count() ? 1 - left / free_count() : 0;
+  Score found{0, std::sqrt(variance), std::max(0.0, share)};
   describe_residuals(point, found);
 
   // The error is the misfit plus an optimism, which is in proportion to the noise's variance. A

@@ -67,6 +67,7 @@ class Criterion {
   };
 
   void describe_residuals(const Point& point, Score& score) const;
+  double unpenalised_count() const;
   Score combine_bins(const Point& point, const std::vector<Bin>& bins) const;
 
   Problem& problem_;
