@@ -109,7 +109,8 @@ class Case:
 
     def standardized(self):
         """The case whose L measures each group of columns by its image in the data."""
-        L, weights = self.L.copy(), np.broadcast_to(self.noise_std, len(self.A))[:, None] ** -2.0
+        A, L = self.A.copy(), self.L.copy()
+        weights = np.broadcast_to(self.noise_std, len(A))[:, None] ** -2.0
         bounded = np.isfinite([self.low, self.high]).any()
         for members in (np.flatnonzero(self.labels == g) for g in np.unique(self.labels)):
             gram = self.A[:, members].T @ (weights * self.A[:, members])
@@ -119,10 +120,14 @@ class Case:
             if bounded:
                 root = np.diag(np.where(gram.diagonal() > 0, gram.diagonal(), 1) ** 0.5)
             else:
-                sizes, vectors = np.linalg.eigh(gram)
-                root = vectors * np.sqrt(sizes.clip(0)) @ vectors.T
+                # The model has no unknown for a combination of columns that all but cancels.
+                lengths = np.where(gram.diagonal() > 0, gram.diagonal(), 1) ** 0.5
+                sizes, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
+                sizes, vectors = sizes[sizes > 1e-9], vectors[:, sizes > 1e-9]
+                root = vectors * np.sqrt(sizes) @ vectors.T * lengths
+                A[:, members] = A[:, members] / lengths @ vectors @ vectors.T * lengths
             L[np.ix_(members, members)] = root
-        return replace(self, L=L)
+        return replace(self, A=A, L=L)
 
     def norms(self, x):
         return np.sqrt(np.bincount(self.labels, (self.L @ x.ravel()) ** 2))
@@ -208,7 +213,7 @@ def random_case(seed, matrix=None, sparsity=None, bounded=None, size=40):
     keywords, L, labels = random_sparsity(rng, sparsity, n)
     truth = rng.standard_normal(n) * (rng.random(n) < 0.15)
     truth = truth if sparsity in SPARSITIES[:3] else truth.cumsum()
-    noise_std = 10.0 ** rng.uniform(-4, 0) * (abs(A @ truth).max() or 1)
+    noise_std = 10.0 ** rng.uniform(-4, 0) * max(abs(A @ truth).max() or 1, 1e-70)
     b = A @ truth + noise_std * rng.standard_normal(m)
 
     low, high = np.full(n, -np.inf), np.full(n, np.inf)
