@@ -22,7 +22,7 @@ namespace pyias {
 struct Exact {
   /// The relative residual at which conjugate gradients stop.
   double tol = 1e-10;
-  /// Whether a stage that runs until convergence may reach its minimiser by a faster route.
+  /// Whether a stage that runs until convergence may reach its minimiser by a faster method.
   bool accelerate = true;
 };
 

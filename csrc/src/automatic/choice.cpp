@@ -163,7 +163,7 @@ Choice choose(Problem& problem, const Observation& observation, const Options& o
 
 double level_for_patches(const Choice& choice, const Problem& problem, const DataGrid& grid) {
   const Setup& setup = problem.setup;
-  if (!choice.score || setup.level_is_exact) return choice.level;
+  if (!choice.score || setup.counts_photons) return choice.level;
   constexpr double kRefuted = 1.2, kMostCorrelation = 0.5, kBlurs = 2;
   const Score& score = *choice.score;
   const double rho = std::clamp(score.correlation, 0.0, kMostCorrelation);

@@ -62,7 +62,7 @@ double opening_strength(const Setup& setup, const Path::Trial& convex, double le
   constexpr double kUnfinished = 0.75;
   if (setup.transform->selects()) {
     // Nor does the universal threshold suit small counts, which it would lose for good.
-    return convex.score.share > kUnfinished || setup.level_is_exact
+    return convex.score.share > kUnfinished || setup.counts_photons
                ? std::min(level, convex.strength)
                : level;
   }
@@ -81,7 +81,7 @@ Model default_hybrid(const Problem& problem, const Field& opening, const Field& 
   Hypermodel first = gamma_model({}, matched.values()), second = inverse_gamma_model();
   choose_eta(first, setup);
   choose_eta(second, setup);
-  if (setup.level_is_exact && second.eta) {
+  if (setup.counts_photons && second.eta) {
     // The law asks a source for 2|η| photons. On a dark ground half as many are as unlikely by
     // chance as the bar is for Gaussian noise.
     Vector weights = problem.weights();
@@ -136,7 +136,7 @@ GreedyFit fit_from(double opening, Problem& problem, const Observation& observat
   // The greedy stage needs only the support of the convex one, not its rounded tip.
   if (selects || series) trial.model[0].model.eta = 0;
   trial.model.back().exchange =
-      exchange && (exchange->applies() || (series && !setup.level_is_exact));
+      exchange && (exchange->applies() || (series && !setup.counts_photons));
   const std::vector<StagePlan> plans = plan_stages(trial.model, setup);
   // From cold, this is the very run that the model of the result repeats.
   if (contours) trial.start = problem.origin();
@@ -145,8 +145,8 @@ GreedyFit fit_from(double opening, Problem& problem, const Observation& observat
   Options options;
   options.tol = tol;
   const Observer observer{{}, [&](const Record*) { path.after_fit(); }};
-  trial.fit = run_stages(*observation.term(problem, level), plans, options, observer, trial.start,
-                         {nullptr, exchange, contours ? &criterion.probe() : nullptr});
+  trial.fit = run_and_map(*observation.term(problem, level), plans, options, observer, trial.start,
+                          {nullptr, exchange, contours ? &criterion.probe() : nullptr});
 
   const Point& point = trial.fit.point;
   if (const auto step = std::move(trial.fit.step)) {

@@ -3,7 +3,7 @@
 
 #include "automatic/path.hpp"
 #include "data/observation.hpp"
-#include "stages/loop.hpp"
+#include "stages/convexity_map.hpp"
 
 namespace pyias::detail {
 
@@ -17,7 +17,7 @@ struct GreedyFit {
   /// The strength of its first stage, and that stage's start.
   double opening = 0;
   Point start;
-  Fit fit;
+  MappedFit fit;
   Score score;
   /// The share of its support that the noise could have moved, added or removed.
   double doubtful = 1;

@@ -66,7 +66,7 @@ class Contest {
     constexpr double kHopelessShare = 0.97, kHopelessExcess = 20;
     // Up to this support, a Lasso fit costs little more than its products with A.
     constexpr double kDearSupport = 100;
-    if (!setup_.transform->selects() || setup_.level_is_exact) return false;
+    if (!setup_.transform->selects() || setup_.counts_photons) return false;
     const Path::Trial rough = path_.approach(stated_ == 0);
     if (rough.score.share > kHopelessShare) return false;
     if (stated_ > 0 && rough.score.noise > kHopelessExcess * stated_) return false;
@@ -91,7 +91,7 @@ class Contest {
   bool won() {
     const Path::Trial convex = path_.search();
     const double noise = convex.score.noise;
-    if (setup_.transform->edge_share()) return !setup_.level_is_exact && won_on_contours(convex);
+    if (setup_.transform->edge_share()) return !setup_.counts_photons && won_on_contours(convex);
     if (setup_.overdetermined() && !edges_are_strong(problem_, path_.firm_coefficients, noise))
       return false;
     // With data for every unknown, a crowded fit means that the jumps are not few.
@@ -113,7 +113,7 @@ class Contest {
         (agrees(greedy->score, greedy->level) || level < kLevelSlack * greedy->level);
     if (!tried) settle(level, convex, kMostRounds);
     if (!greedy) return false;
-    if (setup_.level_is_exact) return likelier(convex.score);
+    if (setup_.counts_photons) return likelier(convex.score);
 
     const Score& score = greedy->score;
     // Beside correlated noise, a crowd of weak entries is more of that noise.
@@ -183,7 +183,7 @@ class Contest {
 
   /// Whether the noise that a fit sees is `level`, as nearly as matters or as its data can tell.
   bool agrees(const Score& score, double level) const {
-    if (setup_.level_is_exact) return true;
+    if (setup_.counts_photons) return true;
     const double chance = 2 / std::sqrt(2 * std::max(1.0, m_ * (1 - score.share)));
     return std::abs(std::log(score.noise / level)) <= std::max(std::log(kLevelSlack), chance);
   }

@@ -153,7 +153,7 @@ Posterior sample_posterior(Problem& problem, const Point& start,
   }
 
   Posterior found;
-  found.approximate = !atoms || setup.box.present || setup.level_is_exact;
+  found.approximate = !atoms || setup.box.present || setup.counts_photons;
   sampler.warm_up();
   // Independent draws give an R-hat of 1 ± 0.5 / draws, which the worst of many entries exceeds.
   constexpr double kAimedAt = 1.007, kPoor = 1.05, kChance = 7, kLeastShare = 0.1, kFewest = 100;

@@ -177,7 +177,7 @@ Vector Setup::set_noise(const Options& options) {
     }
   }
   if (!deviations.empty()) noise_level = deviations[0];
-  level_is_exact = std::holds_alternative<Poisson>(options.noise);
+  counts_photons = std::holds_alternative<Poisson>(options.noise);
   check_weights(options, rows);
   const Field deviation(deviations), weight(options.weights);
   if (deviation.min() == deviation.max() && options.weights.empty() && mask.empty()) return {};

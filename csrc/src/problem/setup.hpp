@@ -57,8 +57,8 @@ class Setup {
   std::vector<std::uint8_t> mask;
   /// Zero if it has to be estimated.
   double noise_level = 0;
-  /// Whether it comes from the likelihood, and is not for the data to correct.
-  bool level_is_exact = false;
+  /// For counts, that level comes from the likelihood, and is not for the data to correct.
+  bool counts_photons = false;
   std::size_t m = 0, n = 0, coefficients = 0;
   /// Data that are not masked.
   std::size_t observed = 0;

@@ -50,7 +50,7 @@ bool check_sparsity(const Finished& fit, const Score& score, Result& result) {
                    kFull = 1.0 / 3;
   const Setup& setup = fit.problem.setup;
   const double m = fit.criterion.free_count(), level = fit.choice.level;
-  if (m < kFewData || m >= double(setup.n) || setup.level_is_exact) return false;
+  if (m < kFewData || m >= double(setup.n) || setup.counts_photons) return false;
   const double chi = std::pow(score.noise / level, 2) * (1 - score.share);
   const char* name = fit.options.noise_cov.empty() ? "noise_std" : "noise_cov";
   if (!is_convex(result.model) && score.share > kCrowdedShare) {
@@ -114,7 +114,7 @@ void check_level(const Finished& fit, const Score& score, bool automatic, Result
                         : greedy && !by_default
                             ? "; if the unknown is not sparse, leave the model out"
                             : "";
-    if (setup.level_is_exact) {
+    if (setup.counts_photons) {
       return warn(
           result, Warning::Kind::noise_level, "the fit has χ²/m = ", chi,
           ", far above 1: the data are not in photons, or A and the background do not explain "
@@ -133,7 +133,7 @@ void check_level(const Finished& fit, const Score& score, bool automatic, Result
                 " at the estimated noise level, so this model does not explain the data. Leave the "
                 "model out");
   }
-  if (!stated || setup.level_is_exact) return;
+  if (!stated || setup.counts_photons) return;
 
   // Only a fit that was free to follow the data tells that they are cleaner than stated.
   const double clean =

@@ -13,7 +13,7 @@ Finding find_pattern(const Finished& fit, const Score& score, const Result& resu
     return {};
   const Residuals residuals(fit, score, result);
   // Small counts are far from Gaussian, and would fail every test of the residuals.
-  if (fit.problem.setup.level_is_exact) {
+  if (fit.problem.setup.counts_photons) {
     const Finding dim = residuals.too_dim();
     return dim ? dim : residuals.raised_floor();
   }

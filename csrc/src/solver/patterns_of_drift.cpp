@@ -113,7 +113,7 @@ Finding Residuals::raised_floor() const {
   });
   constexpr double kSome = 0.25, kMost = 0.75;
   const bool found = raised >= (believed ? kMost : kSome) * blocks ||
-                     (setup_.level_is_exact && lit >= kMost * blocks);
+                     (setup_.counts_photons && lit >= kMost * blocks);
   if (!setup_.unpenalised.empty() || !found || count_ < blocks * kFewestData) return {};
   return baseline("many entries of x hold the fit away from zero");
 }

@@ -74,9 +74,9 @@ Problem& Session::problem_for(const Model& model) {
   return problem;
 }
 
-Fit Session::run(Problem& problem, const Model& model, Point start, ConvexStep* warm) const {
-  return run_stages(*observation_.term(problem, choice_.level), plan_stages(model, problem.setup),
-                    options_, observer_, std::move(start), {warm});
+MappedFit Session::run(Problem& problem, const Model& model, Point start, ConvexStep* warm) const {
+  return run_and_map(*observation_.term(problem, choice_.level), plan_stages(model, problem.setup),
+                     options_, observer_, std::move(start), {warm});
 }
 
 Result Session::solve(bool stand_in) {
@@ -98,7 +98,7 @@ Result Session::solve(bool stand_in) {
       (trial && options_.model.empty() && problem.setup.transform->edge_share());
   const bool warm = choice_.path && scale_is_open(options_) && repeatable && run_.x0.empty() &&
                     run_.theta0.empty() && opens_by_any_route(model, options_);
-  Fit fit;
+  MappedFit fit;
   if (!warm) {
     choice_.path.reset();
     fit = run_from(starting_point(problem, opening, run_));
@@ -160,8 +160,8 @@ Result Session::refine(const Setup& setup, const Options& options, const Run& ru
   std::copy(x.begin(), x.end(), start.x.begin());
   setup.box.clip(start.x);
   problem.refresh(start);
-  Fit fit = run_stages(*observation_.term(problem, choice_.level), plan_stages(model, setup),
-                       options, {run.callback, run.progress}, std::move(start));
+  MappedFit fit = run_and_map(*observation_.term(problem, choice_.level), plan_stages(model, setup),
+                              options, {run.callback, run.progress}, std::move(start));
   Result result = finish(problem, std::move(model), fit);
   check_convergence(options, result);
   carry_warnings(rough, result.warnings);
@@ -193,11 +193,11 @@ std::vector<Result> Session::path(const std::vector<std::vector<double>>& scales
     // Only a convex minimiser is the same from any start. A step outlasts its run only if the data
     // term leaves the problem as it is.
     const bool warm = is_convex(model) && opens_by_any_route(model, options_);
-    const bool counts = problem.setup.level_is_exact;
+    const bool counts = problem.setup.counts_photons;
     if (k == 0 || !warm)
       start = starting_point(problem, make_law(first, problem.setup, "model"), run_);
     if (k == 0 && warm && !counts) step.emplace(problem, Goal{0, true, &criterion.probe()});
-    Fit fit = run(problem, model, std::move(start), step ? &*step : nullptr);
+    MappedFit fit = run(problem, model, std::move(start), step ? &*step : nullptr);
     Result& result = results.emplace_back(finish(problem, std::move(model), fit));
     result.prediction_error = (step ? criterion.score(fit.point, step->route())
                                     : score_by_support(problem.setup, criterion, fit.point,
@@ -210,7 +210,7 @@ std::vector<Result> Session::path(const std::vector<std::vector<double>>& scales
   return results;
 }
 
-Result Session::finish(Problem& problem, Model model, Fit& fit) const {
+Result Session::finish(Problem& problem, Model model, MappedFit& fit) const {
   const Setup& setup = problem.setup;
   const Point& point = fit.point;
   Result result;
@@ -221,8 +221,8 @@ Result Session::finish(Problem& problem, Model model, Fit& fit) const {
   result.history = std::move(fit.history);
   result.stop_reason = fit.stop_reason;
   result.converged = fit.stop_reason == StopReason::converged;
-  result.convex_map = std::move(fit.convexity.rows);
-  result.convex_map_stride = fit.convexity.stride;
+  result.convex_map = std::move(fit.convex_map);
+  result.convex_map_stride = fit.convex_map_stride;
   if (setup.noise_level == 0) result.estimated_noise_std = choice_.level;
 
   const Vector x = setup.synthesize(point.x);

@@ -34,8 +34,9 @@ class Session {
 
  private:
   Problem& problem_for(const Model& model);
-  Fit run(Problem& problem, const Model& model, Point start, ConvexStep* warm = nullptr) const;
-  Result finish(Problem& problem, Model model, Fit& fit) const;
+  MappedFit run(Problem& problem, const Model& model, Point start,
+                ConvexStep* warm = nullptr) const;
+  Result finish(Problem& problem, Model model, MappedFit& fit) const;
 
   const Setups& setups_;
   const Options& options_;

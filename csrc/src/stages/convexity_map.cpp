@@ -4,25 +4,30 @@
 
 namespace pyias::detail {
 
-ConvexityMap::ConvexityMap(const Law& law) {
-  if (law.convex()) return;
+MappedFit run_and_map(DataTerm& data, std::vector<StagePlan> plans, const Options& options,
+                      Observer observer, Point start, Aids aids) {
   constexpr std::size_t kMostMapped = std::size_t{1} << 17;
-  radius_ = law.convexity_radius();
-  bits_.resize((law.size + 7) / 8);
-  stride = law.size / kMostMapped + 1;
-}
-
-std::size_t ConvexityMap::record(const Groups& groups, const Vector& y) {
-  const std::size_t size = groups.count(), mapped = (size + stride - 1) / stride;
-  if (bits_.empty()) return size;
-  const std::size_t count =
-      threaded(theta_kernels().inside, size, groups.norms(y, norms_), radius_.view(), bits_.data());
-  for (std::size_t k = 0; stride > 1 && k < mapped; ++k) {
-    const unsigned bit = bits_[k * stride / 8] >> (k * stride % 8) & 1u;
-    bits_[k / 8] = std::uint8_t((bits_[k / 8] & ~(1u << k % 8)) | bit << k % 8);
-  }
-  rows.insert(rows.end(), bits_.begin(), bits_.begin() + (mapped + 7) / 8);
-  return count;
+  const Groups& groups = data.problem.setup.groups;
+  const Law& law = plans.back().last_law();
+  const bool convex = law.convex();
+  const Field radius = convex ? Field() : law.convexity_radius();
+  const std::size_t size = groups.count(), stride = convex ? 1 : size / kMostMapped + 1;
+  const std::size_t mapped = (size + stride - 1) / stride;
+  std::vector<std::uint8_t> rows, bits((size + 7) / 8);
+  Vector norms;
+  observer.annotate = [&](Record& record, const Point& point) {
+    record.n_convex = size;
+    if (convex || size == 0) return;
+    record.n_convex = threaded(theta_kernels().inside, size, groups.norms(point.y, norms),
+                               radius.view(), bits.data());
+    for (std::size_t k = 0; stride > 1 && k < mapped; ++k) {
+      const unsigned bit = bits[k * stride / 8] >> (k * stride % 8) & 1u;
+      bits[k / 8] = std::uint8_t((bits[k / 8] & ~(1u << k % 8)) | bit << k % 8);
+    }
+    rows.insert(rows.end(), bits.begin(), bits.begin() + (mapped + 7) / 8);
+  };
+  Fit fit = run_stages(data, std::move(plans), options, observer, std::move(start), aids);
+  return {std::move(fit), std::move(rows), stride};
 }
 
 }  // namespace pyias::detail

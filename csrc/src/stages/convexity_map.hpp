@@ -3,28 +3,18 @@
 #include <cstdint>
 #include <vector>
 
-#include "hypermodel/law.hpp"
-#include "problem/groups.hpp"
+#include "stages/loop.hpp"
 
 namespace pyias::detail {
 
-/// For each iteration, which groups are inside a law's convexity region.
-class ConvexityMap {
- public:
-  ConvexityMap() = default;
-  explicit ConvexityMap(const Law& law);
-
-  /// Adds a row for the coefficients `y`, and returns how many groups are inside.
-  std::size_t record(const Groups& groups, const Vector& y);
-
-  /// As Result::convex_map and its stride.
-  std::vector<std::uint8_t> rows;
-  std::size_t stride = 1;
-
- private:
-  Field radius_;
-  std::vector<std::uint8_t> bits_;
-  Vector norms_;
+/// A fit that a user may see, with the fields of Result that have these names.
+struct MappedFit : Fit {
+  std::vector<std::uint8_t> convex_map{};
+  std::size_t convex_map_stride = 1;
 };
+
+/// run_stages(), noting in each iteration which groups are inside the last law's convexity region.
+MappedFit run_and_map(DataTerm& data, std::vector<StagePlan> plans, const Options& options,
+                      Observer observer, Point start, Aids aids = {});
 
 }  // namespace pyias::detail

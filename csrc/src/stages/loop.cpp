@@ -89,8 +89,7 @@ class Loop {
       if (own_theta && rule->eliminable()) hasten(plan, point_);
       StepReport step = x_step->step(rule->law(), point_);
       previous_.swap(point_.theta);
-      const Record record = make_record(index, step, rule->update(point_));
-      fit_.history.push_back(record);
+      const Record record = keep(make_record(index, step, rule->update(point_)));
 
       bool converged =
           !plan.iterations && (own_theta || step.decisive) && tol > 0 && record.optimality <= tol;
@@ -120,7 +119,7 @@ class Loop {
   /// The exchange for a long series, which is so quick that it comes first. False for the rest.
   bool segment(const StagePlan& plan) {
     const Setup& setup = problem_.setup;
-    if (plan.law.r >= 0 || setup.level_is_exact || setup.n < kLongSignal) return false;
+    if (plan.law.r >= 0 || setup.counts_photons || setup.n < kLongSignal) return false;
     const auto series = Series::of(problem_);
     if (!series) return false;
     // Such a law keeps what lowers χ² by 8|η|. What it barely keeps takes long to settle.
@@ -147,9 +146,7 @@ class Loop {
     point_ = again.point;
     Record record = again.history.back();
     record.stage = int(plans_.size()) - 1;
-    record.n_convex = fit_.convexity.record(problem_.setup.groups, point_.y);
-    fit_.history.push_back(record);
-    report(record);
+    report(keep(record));
   }
 
   Record make_record(std::size_t stage, const StepReport& step, double penalty) {
@@ -168,8 +165,12 @@ class Loop {
     record.inner_steps = step.inner_steps;
     record.theta_change = norm > 0 ? std::sqrt(change / norm) : double(change > 0);
     record.optimality = std::max(step.optimality, step.decisive ? 0 : record.theta_change);
-    record.n_convex = fit_.convexity.record(problem_.setup.groups, point_.y);
     return record;
+  }
+
+  Record keep(Record record) {
+    if (observer_.annotate) observer_.annotate(record, point_);
+    return fit_.history.emplace_back(record);
   }
 
   /// True if the callback asks to stop.
@@ -208,7 +209,7 @@ Fit run_stages(DataTerm& data, std::vector<StagePlan> plans, const Options& opti
                const Observer& observer, Point start, Aids aids) {
   std::optional<Exchange> own;
   if (!aids.exchange && plans.back().exchange) aids.exchange = &own.emplace(data.problem);
-  Fit fit{std::move(start), {}, StopReason::max_iter, ConvexityMap(plans.back().last_law())};
+  Fit fit{std::move(start), {}, StopReason::max_iter};
   fit.history.reserve(std::min(options.max_iter, 1000));
   const bool refits = data.wants_refit() && !plans.back().law.convex() && options.tol > 0;
   if (refits)

@@ -5,7 +5,6 @@
 #include "convex/convex_step.hpp"
 #include "data/data_term.hpp"
 #include "pyias/solver.hpp"
-#include "stages/convexity_map.hpp"
 #include "stages/plan.hpp"
 #include "support/exchange.hpp"
 
@@ -16,7 +15,6 @@ struct Fit {
   Point point;
   std::vector<Record> history;
   StopReason stop_reason = StopReason::max_iter;
-  ConvexityMap convexity;
   /// Given a probe: the step of the last stage, if it has a route that followed it.
   std::unique_ptr<ConvexStep> step{};
 };
@@ -34,6 +32,8 @@ struct Aids {
 struct Observer {
   std::function<bool(const Iteration&)> callback;
   std::function<void(const Record*)> progress;
+  /// Completes each record before it is kept.
+  std::function<void(Record&, const Point&)> annotate{};
 };
 
 /// Whether the first stage only has to reach a convex minimiser, from any start and by any route.

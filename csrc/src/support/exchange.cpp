@@ -30,7 +30,7 @@ Exchange::Exchange(Problem& problem)
   // The evidence is that of Gaussian noise, and needs zero to be a value of each coefficient.
   const bool zero_allowed =
       !setup.transform->selects() || (setup.box.low.max() <= 0 && setup.box.high.min() >= 0);
-  applies_ = !setup.level_is_exact && zero_allowed && setup.groups.sizes().max() <= kLargestGroup &&
+  applies_ = !setup.counts_photons && zero_allowed && setup.groups.sizes().max() <= kLargestGroup &&
              Atoms::suit(setup) && setup.observed >= kFewestData + setup.n - setup.coefficients &&
              Atoms::setup_cost(problem) < budget_ / 2;
 }
