@@ -27,7 +27,7 @@ EXPECTED = {
     "mesh": {"relative error": (0, 0.21)},
     "mri": {"pyias": (0, 0.05), "zero-filled": (0.15, 1)},
     "outliers": {"outliers": (45, 65), "relative error": (0, 0.1)},
-    "regression": {"IASRegressor": (0, 0.025), "LassoCV": (0.025, 1)},
+    "regression": {"IASRegressor": (0, 0.025)},
     "sharp_edges": {"4 neighbours": (0.075, 0.1), "16 neighbours": (0, 0.07)},
     "source_imaging": {"support": (2, 3), "in mm": (0, 10)},
     "spike_trains": {"events": (13, 16)},

@@ -156,9 +156,9 @@ def pages(solves):
         options = {"sparsity": sparsity, "max_iter": 3, "callback": lambda _: None}
         pyias.solve(operator, b, noise_std=noise_std, **options)
     return int(open("/proc/self/statm").read().split()[1])
-print(-pages(1000) + pages(10_000))
+print(-pages(500) + pages(2500))
 """
-    assert int(run(sys.executable, "-c", script)) < 128
+    assert int(run(sys.executable, "-c", script)) < 32
 
 
 @pytest.mark.parametrize("forced", [True, False])

@@ -1,5 +1,6 @@
 """Groups, complex values, dictionaries, unpenalised columns and error bars."""
 
+import cvxpy
 import numpy as np
 import pylops
 import pytest
@@ -30,14 +31,15 @@ def grouped():
 
 @pytest.mark.parametrize("eta", [0, 1e-9])
 def test_groups_tend_to_the_group_lasso(grouped, eta):
-    from skglm import GroupLasso
-
     A, b, labels, _ = grouped
-    members = [list(np.flatnonzero(labels == g)) for g in range(40)]
-    peer = GroupLasso(members, alpha=2 / 50, fit_intercept=False, tol=1e-11, max_iter=500).fit(A, b)
+    x = cvxpy.Variable(labels.size)
+    penalty = sum(cvxpy.norm(x[labels == g]) for g in range(40))
+    cvxpy.Problem(cvxpy.Minimize(cvxpy.sum_squares(A @ x - b) / 2 + 2 * penalty)).solve(
+        cvxpy.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11
+    )
     model = pyias.Gamma(eta=eta, scale=0.5)
     result = pyias.solve(A, b, noise_std=1, sparsity=pyias.Groups(labels), model=model, tol=1e-9)
-    np.testing.assert_allclose(result.x, peer.coef_, atol=1e-5)
+    np.testing.assert_allclose(result.x, x.value, atol=1e-5)
 
 
 @pytest.mark.parametrize("model", MODELS)
