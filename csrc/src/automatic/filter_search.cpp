@@ -19,13 +19,13 @@ struct Explanation {
 Explanation settle(Problem& problem, Observation& observation, double first_strength,
                    const std::function<void()>& after_fit) {
   // Two or three rounds mostly settle both. The level matters to within a tenth.
-  constexpr int kMostRounds = 8;
-  constexpr double kLevelSlack = 1.1;
+  constexpr int kMostFilterRounds = 8;
+  constexpr double kSettledLevel = 1.1;
   const Setup& setup = problem.setup;
   Correlated& noise = std::get<Correlated>(observation.noise);
   noise.coefficients.assign(std::size_t(noise.order), 0);
   Explanation found;
-  for (int round = 0; round < kMostRounds; ++round) {
+  for (int round = 0; round < kMostFilterRounds; ++round) {
     observation.apply_to(problem);
     Criterion criterion(problem, observation.grid);
     if (!(criterion.data_size() > kLeastData)) return {noise.coefficients};
@@ -57,7 +57,7 @@ Explanation settle(Problem& problem, Observation& observation, double first_stre
     const auto close = [&](double a, double b) { return std::abs(a - b) <= error; };
     const bool settled = std::equal(found.coefficients.begin(), found.coefficients.end(),
                                     noise.coefficients.begin(), close) &&
-                         kLevelSlack * deviation > level;
+                         kSettledLevel * deviation > level;
     noise.coefficients = found.coefficients;
     if (settled) break;
   }

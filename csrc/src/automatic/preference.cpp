@@ -10,7 +10,7 @@ namespace pyias::detail {
 namespace {
 
 /// A level this far off moves the greedy law's bar by half a deviation, which is its margin.
-constexpr double kLevelSlack = 1.1;
+constexpr double kBarSlack = 1.1;
 /// The best of many supports can see this much less noise than there is.
 constexpr double kSelectionBias = 1.4;
 /// At this share, the best convex fit has a jump at every fourth datum.
@@ -18,7 +18,7 @@ constexpr double kRoughShare = 0.25;
 /// Standard deviations of a difference that count as none: chance gives more one time in fifteen.
 constexpr double kTie = 1.5;
 /// A round that does not settle the level changes it by a large factor, so few are ever needed.
-constexpr int kMostRounds = 6;
+constexpr int kMostLevelRounds = 6;
 
 /// On a picture a greedy stage costs many convex solves, and sharpens weak edges in wrong places.
 /// It is tried only if the edges are few, hold most of the variation, and stand apart from the
@@ -70,7 +70,7 @@ class Contest {
     const Path::Trial rough = path_.approach(stated_ == 0);
     if (rough.score.share > kHopelessShare) return false;
     if (stated_ > 0 && rough.score.noise > kHopelessExcess * stated_) return false;
-    stated_ > 0 ? settle(stated_, rough, 1) : settle(rough.score.noise, rough, kMostRounds);
+    stated_ > 0 ? settle(stated_, rough, 1) : settle(rough.score.noise, rough, kMostLevelRounds);
     // Coherent columns can hide weak signal from both fits. A stated level that is met rules that
     // out; without one, a path that is still cheap is followed to its end.
     const bool confirmed = stated_ > 0 || rough.score.share * m_ > kDearSupport;
@@ -84,7 +84,7 @@ class Contest {
     const bool signal = !setup_.transform->selects() && !setup_.overdetermined();
     if (!signal || !std::holds_alternative<Correlated>(observation_.noise)) return false;
     const Path::Trial first = path_.approach(false);
-    settle(first.strength, first, stated_ > 0 ? kMostRounds : 1);
+    settle(first.strength, first, stated_ > 0 ? kMostLevelRounds : 1);
     return greedy.has_value();
   }
 
@@ -108,10 +108,9 @@ class Contest {
     if (kSelectionBias * traded < level) {
       level = std::max(traded / stated_, stated_ / traded) < kSelectionBias ? stated_ : traded;
     }
-    const bool tried =
-        greedy && greedy->level < kLevelSlack * level &&
-        (agrees(greedy->score, greedy->level) || level < kLevelSlack * greedy->level);
-    if (!tried) settle(level, convex, kMostRounds);
+    const bool tried = greedy && greedy->level < kBarSlack * level &&
+                       (agrees(greedy->score, greedy->level) || level < kBarSlack * greedy->level);
+    if (!tried) settle(level, convex, kMostLevelRounds);
     if (!greedy) return false;
     if (setup_.counts_photons) return likelier(convex.score);
 
@@ -185,7 +184,7 @@ class Contest {
   bool agrees(const Score& score, double level) const {
     if (setup_.counts_photons) return true;
     const double chance = 2 / std::sqrt(2 * std::max(1.0, m_ * (1 - score.share)));
-    return std::abs(std::log(score.noise / level)) <= std::max(std::log(kLevelSlack), chance);
+    return std::abs(std::log(score.noise / level)) <= std::max(std::log(kBarSlack), chance);
   }
 
   /// Fits at `level`, and then at the noise that each fit sees, until the two agree.
@@ -207,7 +206,7 @@ class Contest {
       // More noise than the convex fit's whole error is signal that the greedy one has left out.
       double next = std::min(score.noise, convex.score.error);
       if (stated_ > 0 && level != stated_ && agrees(score, stated_)) next = stated_;
-      if (score.noise > level && next <= level * kLevelSlack) return;
+      if (score.noise > level && next <= level * kBarSlack) return;
       level = next;
     }
   }

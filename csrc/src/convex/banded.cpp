@@ -16,12 +16,6 @@ using std::size_t;
 
 /// A round costs no more than a record of the loop does, so several make a step.
 constexpr int kRoundsInStep = 8;
-/// Violations above this part of the goal are attended to, so that they do not come back.
-constexpr double kOfGoal = 0.3;
-/// Newton's method takes over after so many rounds without a tenth of progress, or once a factor
-/// costs as much as its thousand products.
-constexpr double kProgress = 0.9, kNewtonProducts = 1000;
-constexpr int kMostSetbacks = 20;
 
 class BandedLasso final : public Route {
  public:

@@ -10,8 +10,8 @@ namespace {
 
 /// Bounds for a task: some 50 µs, well above the cost of handing it out.
 constexpr std::size_t kGrain = 8192;
-/// A few roundings of a bound; and a slack whose reciprocal is finite, for a bound of zero.
-constexpr double kEpsilon = 1e-15, kLeastSlack = 1e-200;
+/// A slack whose reciprocal is finite, for a bound of zero.
+constexpr double kLeastSlack = 1e-200;
 /// A slack within this factor of the least is held there by rounding.
 constexpr double kStuck = 4;
 /// The usual fraction-to-the-boundary rule: a step leaves this part of a slack.

@@ -6,6 +6,9 @@
 
 namespace pyias::detail {
 
+/// The relative error of a few roundings.
+constexpr double kEpsilon = 1e-15;
+
 /// The logarithmic barrier −μ Σ log(slack) of a box, with a multiplier for each finite bound.
 /// Unknowns whose bounds coincide are held and have no barrier.
 class Barrier {

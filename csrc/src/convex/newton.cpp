@@ -34,12 +34,11 @@ constexpr double kLeastCurvature = 0.1;
 constexpr double kArmijo = 1e-3, kShortestStep = 1e-7, kHalvedDownTo = 0.2;
 constexpr int kMostAscents = 3;
 constexpr double kAscentOfDecrement = 3, kAscentOfObjective = 0.3;
-/// A stall is so many steps without a tenth of progress: in the gap, or in the gradient.
-constexpr double kProgress = 0.9;
+/// A stall is so many steps without progress: in the gap, or in the gradient.
 constexpr int kMostIdleOnGap = 50, kMostIdleOnGradient = 15;
-// Rounding. One operation; what a sum of many keeps of a relative gap, and of a kink's smoothing;
-// the square of the first, for energies; and a floor for μ whose reciprocal is finite.
-constexpr double kEpsilon = 1e-15, kLeastGap = 1e-11, kLeastSmoothing = 1e-12;
+// Rounding. What a sum of many keeps of a relative gap, and of a kink's smoothing;
+// the square of kEpsilon, for energies; and a floor for μ whose reciprocal is finite.
+constexpr double kLeastGap = 1e-11, kLeastSmoothing = 1e-12;
 constexpr double kLeastEnergy = 1e-31, kLeastMu = 1e-200;
 
 /// A size that no entry of x needs to exceed by much.

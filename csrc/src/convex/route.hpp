@@ -16,6 +16,14 @@ constexpr double kGradientRounding = 2e-15;
 /// The relative error of an objective, which is a sum of many terms: some hundred roundings.
 constexpr double kSumRounding = 2e-14;
 
+/// A step has made progress if it has lowered its measure of the error to this part.
+constexpr double kProgress = 0.9;
+/// A Lasso attends to violations above this part of the goal, so that they do not come back. It
+/// hands over to Newton's method after so many rounds without progress, or once its dense algebra
+/// costs as much as that method's thousand products.
+constexpr double kOfGoal = 0.3, kNewtonProducts = 1000;
+constexpr int kMostSetbacks = 20;
+
 struct Goal {
   double tol;
   /// Whether the gradient must be small too, or only the gap in the objective.

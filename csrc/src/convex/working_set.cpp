@@ -17,14 +17,13 @@ namespace {
 // matrix costs the square of the set, so weak claims wait. Tuned on the Lasso benchmark.
 constexpr std::size_t kGrowthInFifths = 3, kDataPerColumn = 6, kFewestAdded = 10, kMostAdded = 200;
 constexpr std::size_t kWeakClaim = 4;
-/// The set is solved to these parts of the goal, or of the worst violation if that is more: with
+/// The set is solved to kOfGoal, or to these parts of the worst violation if that is more: with
 /// every claim met, and while columns still wait.
-constexpr double kOfGoal = 0.3, kWhenComplete = 1e-3, kWhileWaiting = 0.03;
-/// Newton's method takes over: after so many rounds without a tenth of progress; with more claims
-/// than a hundred full sets; or once dense algebra costs as much as its thousand products, or 10
-/// ms.
-constexpr double kProgress = 0.9, kNewtonProducts = 1000, kAlwaysCheap = 1e7;
-constexpr int kMostSetbacks = 20, kFactorsInRound = 3;
+constexpr double kWhenComplete = 1e-3, kWhileWaiting = 0.03;
+/// Dense algebra below 10 ms is never a reason for Newton's method. More claims than a hundred full
+/// sets are one.
+constexpr double kAlwaysCheap = 1e7;
+constexpr int kFactorsInRound = 3;
 constexpr std::size_t kMostClaims = 200000;
 
 class WorkingSet final : public Route {

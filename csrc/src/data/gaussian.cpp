@@ -5,9 +5,9 @@
 namespace pyias::detail {
 namespace {
 
-class Gaussian final : public DataTerm {
+class LeastSquares final : public DataTerm {
  public:
-  Gaussian(Problem& given, double level) : DataTerm(given), level_(level) {}
+  LeastSquares(Problem& given, double level) : DataTerm(given), level_(level) {}
 
   double value(const Point& point) const override { return 0.5 * problem.misfit(point.ax); }
   double misfit(const Point& point) const override {
@@ -22,7 +22,7 @@ class Gaussian final : public DataTerm {
 }  // namespace
 
 std::unique_ptr<DataTerm> gaussian_term(Problem& problem, double level) {
-  return std::make_unique<Gaussian>(problem, level);
+  return std::make_unique<LeastSquares>(problem, level);
 }
 
 }  // namespace pyias::detail

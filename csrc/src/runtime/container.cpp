@@ -7,8 +7,6 @@
 namespace pyias::detail {
 namespace {
 
-constexpr double kUnlimited = std::numeric_limits<double>::infinity();
-
 /// The next number in a file. No limit is written as "max" or −1.
 template <class File>
 double next_limit(File&& file) {

@@ -1,11 +1,14 @@
 #pragma once
 
+#include <limits>
 #include <string>
 
 namespace pyias::detail {
 
+constexpr double kUnlimited = std::numeric_limits<double>::infinity();
+
 /// What Linux's control groups allow this process, as set by Docker, Kubernetes, Slurm or systemd.
-/// Each is infinite where there is no limit.
+/// Each may be kUnlimited.
 struct ContainerLimits {
   double bytes, cpus;
 };

@@ -15,7 +15,6 @@
 namespace pyias::detail {
 namespace {
 
-constexpr double kUnlimited = std::numeric_limits<double>::infinity();
 constexpr double kMebibyte = 1024.0 * 1024.0;
 thread_local double scope_limit = kUnlimited;
 

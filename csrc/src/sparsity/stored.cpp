@@ -112,11 +112,11 @@ class StoredTransform final : public RowTransform {
   }
 
   const Symbolic& symbolic_for_rank() const {
-    constexpr const char* kRemedy = "use a sparser L, or add rows of the identity to it";
+    constexpr const char* kSparserL = "use a sparser L, or add rows of the identity to it";
     const Symbolic* analysed = symbolic(1e13);
     if (!analysed)
-      throw OutOfMemory(concat("L fills in too much to find its null space: ", kRemedy));
-    require_memory(analysed->factor_bytes(), "finding the null space of L", kRemedy);
+      throw OutOfMemory(concat("L fills in too much to find its null space: ", kSparserL));
+    require_memory(analysed->factor_bytes(), "finding the null space of L", kSparserL);
     return *analysed;
   }
 
