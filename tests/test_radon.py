@@ -135,7 +135,10 @@ def test_radon_pickles_and_keeps_its_own_geometry():
 def test_rays_that_all_miss_give_zeros():
     A = pyias.Radon((4, 4), [0, 1e300], [-1e308, 50], 1e-300, 1e-300)
     assert not (A @ np.ones((4, 4)))[:, 0].any()
-    assert not pyias.Radon((4, 4), [1], [50]).column_norms().any()
+    A = pyias.Radon((4, 4), [1], [50, 51])
+    assert not A.column_norms().any()
+    with pytest.warns(pyias.FitWarning, match="say nothing of x"):
+        pyias.solve(A, np.ones((1, 2)))
 
 
 @pytest.mark.parametrize(

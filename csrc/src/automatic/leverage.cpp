@@ -58,9 +58,8 @@ void refit_on_support(Problem& problem, const std::vector<std::uint8_t>& support
 Vector support_leverage(Problem& problem, const std::vector<std::uint8_t>& support) {
   // The diagonal of a projection H is the mean square of H s, for random signs s. Many data are
   // pooled in larger sets, and need fewer probes.
-  constexpr size_t kEntriesProbed = 10000, kLongestProbing = 8;
-  const size_t m = problem.setup.m,
-               probes = std::clamp<size_t>(kEntriesProbed / m, 1, kLongestProbing);
+  constexpr size_t kEntriesProbed = 10000, kProbeLimit = 8;
+  const size_t m = problem.setup.m, probes = std::clamp<size_t>(kEntriesProbed / m, 1, kProbeLimit);
   const Vector& weights = problem.weights();
   Hat hat(problem, support);
   Random random(10);

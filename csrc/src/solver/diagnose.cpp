@@ -162,6 +162,12 @@ void check_convergence(const Options& options, Result& result) {
 
 void diagnose(const Finished& fit, Result& result) {
   check_convergence(fit.options, result);
+  const std::vector<std::uint8_t>& live = fit.problem.weighted().live_rows();
+  if (fit.problem.data_energy() > 0 && std::count(live.begin(), live.end(), 1) == 0) {
+    return warn(result, Warning::Kind::residuals,
+                "A x is zero on all the data whatever x is, so they say nothing of x. Check A: "
+                "for a scan, that its rays cross the image");
+  }
   // The fit of a run that was cut short says nothing of the data.
   constexpr std::size_t kLongRun = 200;
   const bool settled = result.converged || result.history.size() >= kLongRun;
