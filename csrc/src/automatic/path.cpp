@@ -95,6 +95,7 @@ void Path::try_at(double octaves) {
   problem_.set_level(level_);
   fit(start_ * std::exp2(octaves));
   const Place place = trials_.emplace(octaves, criterion_.score(point, step.route())).first;
+  levels_[octaves] = level_;
   const double gain = 1 + kLeastGain / (2 * criterion_.free_count());
   if (trials_.size() == 1 || gain * place->second.error < best_->second.error) best_ = place;
   if (problem_.setup.overdetermined() && octaves >= best_->first) firm_coefficients = point.y;
@@ -190,6 +191,20 @@ void Path::walk(int direction, double least_fall) {
   }
 }
 
+bool Path::repeat_stale_best() {
+  // The tip of the penalty widens with the squared level. Beyond this, no result has such a tip.
+  constexpr double kStale = 4;
+  const double octaves = best_->first;
+  if (unit_.eta.max() == 0 || trials_.size() == 1 || levels_[octaves] < kStale * level_)
+    return false;
+  trials_.erase(best_);
+  best_ = std::min_element(trials_.cbegin(), trials_.cend(), [](const auto& a, const auto& b) {
+    return a.second.error < b.second.error;
+  });
+  try_at(octaves);
+  return true;
+}
+
 void Path::narrow() {
   // The criterion is nearly a parabola over this many octaves each way, which three strides span.
   // A trial within its usual roughness of the best may lie beside the minimum as well.
@@ -245,8 +260,10 @@ Path::Trial Path::search() {
     const double chance = 2 / std::sqrt(criterion_.free_count());
     const bool overfits = start.correlation < -chance && kLevelSlack * start.noise > level_;
     const int first = overfits && !problem_.setup.transform->selects() ? 1 : -1;
-    walk(first);
-    walk(-first);
+    do {
+      walk(first);
+      walk(-first);
+    } while (repeat_stale_best());
     narrow();
 
     double octaves = vertex();

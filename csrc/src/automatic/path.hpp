@@ -58,6 +58,8 @@ class Path {
   bool at_foot(double least_fall) const;
   /// Whether to go on from `last`, after `in_vain` trials that were not the best.
   bool may_fall_again(const Score& last, int direction, int in_vain) const;
+  /// True if the best trial was made at a far higher level, and has been made again.
+  bool repeat_stale_best();
   /// Adds trials until the best has near neighbours.
   void narrow();
   double vertex() const;
@@ -71,6 +73,8 @@ class Path {
   double spread_;
   bool follow_noise_;
   std::map<double, Score> trials_;
+  /// The level of each.
+  std::map<double, double> levels_;
   Place best_;
   std::optional<Trial> found_;
 };
