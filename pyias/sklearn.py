@@ -5,6 +5,8 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import inspect
+import re
+import warnings
 from typing import Any
 
 import numpy as np
@@ -223,7 +225,13 @@ class IASRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ig
             weights=weights if np.any(weights != 1) and not counts else None,
             noise=noise,
         )
-        results = [solver.solve(target) for target in (targets - levels).T]
+        results = [solver._watched(b, None, None, joint=False)[0] for b in (targets - levels).T]
+        for k, result in enumerate(results):
+            for warning in result._warnings:
+                text = _in_own_terms(str(warning), rows, levels[k], intercept)
+                warnings.warn(
+                    type(warning)(f"target {k}: " * (len(results) > 1) + text), stacklevel=2
+                )
 
         def stacked(values: list[Any], stack: Any = np.array) -> Any:
             return values[0] if len(values) == 1 or values[0] is None else stack(values)
@@ -320,6 +328,22 @@ class IASRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ig
         tags.input_tags.positive_only = isinstance(self.noise, Poisson)
         tags.target_tags.positive_only = isinstance(self.noise, Poisson)
         return tags
+
+
+def _in_own_terms(warning: str, rows: Array, level: float, intercept: bool) -> str:
+    """The solver saw only those rows, less that level, and has options that the estimator lacks."""
+    drift = "Add features that describe it" if intercept else "Pass fit_intercept=True"
+    for theirs, ours in (
+        ("with a masked array", "with a sample_weight of 0"),
+        ("mask them", "give them a sample_weight of 0"),
+        ("Mask them", "Give them a sample_weight of 0"),
+        ("Mask result.outliers", "Give outliers_ a sample_weight of 0"),
+        ("result.outliers", "outliers_"),
+        ("Pass background=Smooth()", drift),
+    ):
+        warning = warning.replace(theirs, ours)
+    warning = re.sub(r"flat index (\d+)", lambda found: f"row {rows[int(found[1])]}", warning)
+    return re.sub(r"(?<= value, )[^:]+", lambda found: f"{float(found[0]) + level:.5g}", warning)
 
 
 def _arguments(value: Any) -> dict[str, Any]:

@@ -213,3 +213,23 @@ def test_nested_parameters_change_a_copy():
 def test_a_grid_search_reaches_nested_parameters():
     search = GridSearchCV(IASRegressor(pyias.Gamma()), {"model__eta": [10, 1e-4]}, cv=4).fit(X, Y)
     assert search.best_estimator_.model.eta == 1e-4
+
+
+def test_warnings_speak_of_the_callers_rows_values_and_options():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((300, 30))
+    y = rng.normal(X[:, :3].sum(axis=1) + 100, 0.3)
+    wild, weights = y + 9 * (np.arange(300) == 50), np.arange(300) >= 10
+    with pytest.warns(pyias.FitWarning, match="^target 1: .* at row 50.* sample_weight of 0"):
+        IASRegressor().fit(X, np.c_[y, wild], weights)
+    with pytest.warns(pyias.FitWarning, match="value, 101.5: .* sample_weight of 0"):
+        IASRegressor().fit(X, y.clip(max=101.5))
+    assert_allclose(IASRegressor().fit(X, y, y < 101.5).coef_[:3], 1, atol=0.1)
+
+
+def test_rounding_is_not_taken_for_outliers():
+    rng = np.random.default_rng(0)
+    X = rng.integers(0, 2, (500, 5))
+    y = rng.normal(X[:, :2] @ [2, 0.3] + 1, 0.4).round()
+    for noise in None, pyias.Outliers():
+        assert_allclose(IASRegressor(noise=noise).fit(X, y).coef_[:2], [2, 0.3], atol=0.12)
