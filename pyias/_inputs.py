@@ -120,6 +120,8 @@ class Inputs:
         shape, (m, n) = values.shape[joint:], self.operator.shape
         if not fits(shape, self.operator.output_shape):
             hint = "; is A transposed?" if math.prod(shape) == n != m else ""
+            if len(shape) == 2 and m in shape:
+                hint = "; for several frames, one in each row, use Solver.solve_many"
             hint = self.operator.data_hint or hint
             hint = colour_hint(values.shape, self.operator.output_shape) or hint
             raise ValueError(

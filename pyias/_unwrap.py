@@ -71,8 +71,8 @@ def refuse_unit(value: Any, name: str) -> None:
             if not isinstance(unit, str | None) and str(unit) not in ("", "dimensionless"):
                 raise TypeError(
                     f"{name} has the unit {unit}, but pyias takes plain numbers. Convert it with "
-                    "astropy's .to_value(unit) or Pint's .m_as(unit): b, the noise and A @ x to "
-                    "one unit, and angles to radians"
+                    "astropy's Quantity.to_value(unit) or Pint's .m_as(unit): b, the noise and "
+                    "A @ x to one unit, and angles to radians"
                 )
 
 

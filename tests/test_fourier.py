@@ -131,3 +131,14 @@ def test_a_whole_kspace_is_shown_the_way_in():
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises((TypeError, ValueError), match=message):
         pyias.Fourier(*arguments)
+
+
+def test_a_mask_without_frequency_zero_is_pointed_out():
+    truth, mask = np.pad(np.ones((9, 7)), [(5, 10), (8, 9)]), draw((24, 24)) > 0
+    mask[12, 12] = False
+    A = pyias.Fourier(mask)
+    b = A @ truth + 0.01 * draw(A.output_shape, complex, 1)
+    with pytest.warns(pyias.FitWarning, match='arbitrary.*boundary="zero"'):
+        pyias.solve(A, b, sparsity=pyias.Increments(mask.shape))
+    held = pyias.solve(A, b, sparsity=pyias.Increments(mask.shape, "zero"))
+    assert abs(held.x - truth).max() < 0.05

@@ -499,3 +499,13 @@ def test_the_tips_of_a_shape_are_no_outliers(seed):
     A, sparsity = pyias.Identity(b.shape), pyias.Increments(b.shape)
     result = pyias.solve(A, b, sparsity=sparsity, noise=pyias.Outliers())
     assert error(result.x, truth) < 1.5 * error(pyias.solve(A, b, sparsity=sparsity).x, truth)
+
+
+@pytest.mark.parametrize("deviation", [0.3, 0.5, 0.7])
+def test_outliers_are_found_among_rounded_data(deviation):
+    truth = np.repeat([10, 10.4, 13, 11.7], 300)
+    b, wild = np.random.default_rng(0).normal(truth, deviation).round(), np.arange(1200) % 97 == 20
+    options = {"sparsity": pyias.Increments(1200), "noise": pyias.Outliers()}
+    result = pyias.solve(pyias.Identity(1200), (b + 9 * wild) / 10, **options)
+    assert result.outliers[wild].all() and result.outliers[~wild].mean() < 0.005
+    assert np.abs(10 * result.x - truth)[150::300].max() < 0.12

@@ -148,7 +148,8 @@ def test_a_real_operator_may_leave_rounding_in_the_imaginary_part(dtype):
     b = step - step.mean() + np.random.default_rng(0).normal(0, 0.01, 211)
     operator = LinearOperator((211, 211), without_mean, without_mean, dtype=dtype)
     options = {"sparsity": pyias.Increments(211), "inner": pyias.EarlyStopping()}
-    result = pyias.solve(operator, b, noise_std=0.01, model=pyias.Gamma(), **options)
+    with pytest.warns(pyias.FitWarning, match="a constant or ramp"):
+        result = pyias.solve(operator, b, noise_std=0.01, model=pyias.Gamma(), **options)
     assert result.x.dtype == float and np.diff(result.x).argmax() == 39
 
 

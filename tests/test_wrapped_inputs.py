@@ -108,7 +108,7 @@ def test_a_unit_is_refused_and_never_stripped(quantity):
         "angles": lambda: pyias.Radon((4, 4), quantity(B)),
         "spacing": lambda: pyias.Increments((4, 4), spacing=quantity(np.ones(2))),
     }.items():
-        with pytest.raises(TypeError, match=f"{name} has the unit .* .to_value"):
+        with pytest.raises(TypeError, match=f"{name} has the unit .*Quantity.to_value"):
             use()
 
 

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "data/autoregression.hpp"
+#include "runtime/statistics.hpp"
 
 namespace pyias::detail {
 namespace {
@@ -132,6 +133,16 @@ Field Observation::known_background() const {
   std::vector<double> repeated(given.size() > 1 ? b.size() : 1);
   for (size_t i = 0; i < repeated.size(); ++i) repeated[i] = given[i % given.size()];
   return Field(std::move(repeated));
+}
+
+double Observation::resolution() const {
+  constexpr std::size_t kMostSampled = 4096;
+  std::vector<double> values, used;
+  for (std::size_t i = 0; i < b.size(); i += (b.size() / kMostSampled) | 1) {
+    const double weight = weights.empty() ? 1 : weights[i];
+    if (weight > 0) values.push_back(b[i]), used.push_back(weight);
+  }
+  return rounding_step(std::move(values)) / 2 * std::sqrt(quantile(std::move(used), 0.5));
 }
 
 Vector Observation::own_variances() const {

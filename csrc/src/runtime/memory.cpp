@@ -37,6 +37,7 @@ double left_of(int resource, int column) {
 }
 
 std::string readable(double bytes) {
+  if (bytes < kMebibyte) return concat(std::fixed, std::setprecision(0), bytes, " bytes");
   const bool large = bytes >= 1024 * kMebibyte;
   return concat(std::fixed, std::setprecision(1), bytes / kMebibyte / (large ? 1024 : 1),
                 large ? " GiB" : " MiB");

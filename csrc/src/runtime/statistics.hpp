@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <utility>
 #include <vector>
@@ -20,6 +21,23 @@ inline double quantile(std::vector<double> values, double share) {
 inline double robust_deviation(std::vector<double> sizes, double ignored = 0) {
   constexpr double kMedianSize = 0.6745;
   return quantile(std::move(sizes), (1 + ignored) / 2) / kMedianSize;
+}
+
+/// The step that the values were rounded to, or zero unless they have at least three levels, all on
+/// one grid, and mostly tie.
+inline double rounding_step(std::vector<double> values) {
+  constexpr double kSlack = 0.01;
+  const std::size_t count = values.size();
+  std::sort(values.begin(), values.end());
+  values.erase(std::unique(values.begin(), values.end()), values.end());
+  if (values.size() < 3 || 2 * values.size() > count) return 0;
+  std::vector<double> gaps;
+  for (std::size_t i = 1; i < values.size(); ++i) gaps.push_back(values[i] - values[i - 1]);
+  const double step = quantile(gaps, 0);
+  const auto on_grid = [step](double gap) {
+    return std::abs(std::remainder(gap, step)) <= kSlack * gap;
+  };
+  return std::all_of(gaps.begin(), gaps.end(), on_grid) ? step : 0;
 }
 
 }  // namespace pyias::detail

@@ -146,6 +146,43 @@ void check_level(const Finished& fit, const Score& score, bool automatic, Result
   }
 }
 
+/// Warns if A is blind to all of x, or to a shape that nothing else holds. True for the first.
+bool check_sight(const Finished& fit, Result& result) {
+  Problem& problem = fit.problem;
+  const Setup& setup = problem.setup;
+  const WeightedMap& a = problem.weighted();
+  if (!(problem.data_energy() > 0)) return false;
+  if (std::count(a.live_rows().begin(), a.live_rows().end(), 1) == 0) {
+    warn(result, Warning::Kind::residuals,
+         "A x is zero on all the data whatever x is, so they say nothing of x. Check A: "
+         "for a scan, that its rays cross the image");
+    return true;
+  }
+  // Each shape costs a product. A background is meant to take the constant.
+  constexpr std::size_t kMostShapes = 6;
+  // In energy: ten roundings in single precision.
+  constexpr double kUnseen = 1e-12;
+  if (setup.transform->selects() || setup.box.present || a.cleared > 0) return false;
+  const NullSpace& free = setup.null_space();
+  for (std::size_t k = 0; k < std::min(kMostShapes, free.size()); ++k) {
+    if (free.starts[k + 1] - free.starts[k] == 1) continue;
+    Vector shape(setup.n), image(setup.m);
+    for (std::size_t i = free.starts[k]; i < free.starts[k + 1]; ++i) {
+      shape[free.indices[i]] = free.values[i];
+    }
+    problem.forward(shape, image);
+    const double usual =
+        a.mean_column_norm(setup.unpenalised) * dot(setup.n, shape.data(), shape.data());
+    if (squared_distance(setup.m, a.weights_or_null(), image.data(), nullptr) < kUnseen * usual) {
+      warn(result, Warning::Kind::residuals,
+           "neither the data nor the penalty see a constant or ramp added to x, so that part of it "
+           "is arbitrary. Measure it, as frequency zero does, or pass boundary=\"zero\"");
+      break;
+    }
+  }
+  return false;
+}
+
 }  // namespace
 
 void check_convergence(const Options& options, Result& result) {
@@ -157,17 +194,13 @@ void check_convergence(const Options& options, Result& result) {
   if (result.stop_reason != StopReason::max_iter) return;
   warn(result, Warning::Kind::convergence, "not converged after max_iter=", options.max_iter,
        " iterations: the optimality is ", reached, " against tol=", options.tol,
-       reached <= options.tol ? ", with the last stage unfinished" : "", "; raise max_iter or tol");
+       reached <= options.tol ? ", with the last stage unfinished; raise max_iter"
+                              : "; raise max_iter or tol");
 }
 
 void diagnose(const Finished& fit, Result& result) {
   check_convergence(fit.options, result);
-  const std::vector<std::uint8_t>& live = fit.problem.weighted().live_rows();
-  if (fit.problem.data_energy() > 0 && std::count(live.begin(), live.end(), 1) == 0) {
-    return warn(result, Warning::Kind::residuals,
-                "A x is zero on all the data whatever x is, so they say nothing of x. Check A: "
-                "for a scan, that its rays cross the image");
-  }
+  if (check_sight(fit, result)) return;
   // The fit of a run that was cut short says nothing of the data.
   constexpr std::size_t kLongRun = 200;
   const bool settled = result.converged || result.history.size() >= kLongRun;

@@ -12,7 +12,7 @@ namespace {
 std::string boundary(const std::string& sign) {
   return sign +
          ": the boundary of A looks wrong. For a Convolution, use boundary=\"reflect\", or "
-         "mode=\"valid\" with a larger x";
+         "mode=\"valid\" with a larger x. For a scan, check the centre of the offsets";
 }
 
 }  // namespace

@@ -40,9 +40,9 @@ Finding Residuals::baseline(const std::string& sign) const {
 
 Finding Residuals::correlated(double rho) const {
   if (has<Correlated>() || fit_.stand_in) return {};
-  return say(
-      "the noise looks correlated, by ", rho,
-      " from one datum to the next, and part of it is taken for signal. Pass noise=Correlated()");
+  return say("the noise looks correlated, by ", rho,
+             " from one datum to the next, and part of it is taken for signal. ",
+             has<Outliers>() ? "Mask result.outliers, and pass" : "Pass", " noise=Correlated()");
 }
 
 /// Long stretches of the residual share a sign, beyond what its short-range correlation explains.

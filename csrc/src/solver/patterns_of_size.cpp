@@ -69,7 +69,7 @@ Finding Residuals::outliers() const {
   if (score_.share > kCrowdedShare) return absorbed_outliers();
   // Beyond the largest of so many Gaussian values, with room for the error of the deviation.
   const double bar = (std::sqrt(2 * std::log(count_)) + 2) * (1 + 2 / std::sqrt(count_)) *
-                     std::max(deviation_, bright_.deviation);
+                     std::max({deviation_, bright_.deviation, fit_.observation.resolution()});
   // A fit of increments takes in a wild sample by two jumps, and leaves no residual.
   const bool series =
       shape_.size() == 1 && !setup_.transform->selects() && !has<Correlated>() && fit_is_smooth();
@@ -91,7 +91,9 @@ Finding Residuals::outliers() const {
   return concat(
       wild, wild > 1 ? " data look like outliers" : " datum looks like an outlier", ", up to ",
       std::lround(largest / deviation_), " noise deviations from the fit, at flat index ",
-      where / (fit_.criterion.grid().complex ? 2 : 1), ". Pass noise=Outliers(), or mask them",
+      where / (fit_.criterion.grid().complex ? 2 : 1),
+      has<Correlated>() ? ". Mask them: a solve with noise=Outliers() lists them in result.outliers"
+                        : ". Pass noise=Outliers(), or mask them",
       setup_.noise_level > 0 ? "" : "; if they are signal, state noise_std");
 }
 
