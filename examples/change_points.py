@@ -33,8 +33,9 @@ with panels(out, "data and estimate", width=9) as (ax,):
 # %%
 # ## With your own data
 #
-# - Start without `noise`. A `FitWarning` says if the noise is correlated, or
-#   [has outliers](../noise.md#outliers).
+# - Start without `noise`. A `FitWarning` mostly says if the noise is correlated, or
+#   [has outliers](../noise.md#outliers). On a few hundred samples it can miss the first: if you get
+#   far too many changes, try `Correlated()`.
 # - For changes of trend, use `Increments(n, order=2)`, as [trend.py](../../examples/trend.py) does.
 # - For gaps, pass `np.ma.masked_invalid(b)`.
 # - [`Solver.posterior`](../intervals.md) gives the probability of a change at each sample.

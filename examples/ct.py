@@ -38,8 +38,11 @@ with panels(out, "sinogram", "least squares", "pyias") as axes:
 # ## With your own data
 #
 # - The sinogram is −log(I / I₀) of the measured intensities I. Mask dead bins with
-#   `np.ma.masked_array`.
+#   `np.ma.masked_array`. Its noise grows where I is small: pass `weights=I`.
+# - Describe your detector by `offsets=np.arange(bins) - centre`, in pixels, where `centre` is the
+#   bin that the axis of rotation falls on. Half a bin's error shows in the result.
 # - For a fan beam, give `source` and `detector`. [ct_disc.py](../../examples/ct_disc.py) sets up a
 #   measured scan from millimetres.
 # - `Radon` has no cone beam. For that, pass
-#   [an operator of ASTRA](../operators.md#operators-of-sigpy-and-astra) as A.
+#   [an operator of ASTRA](../operators.md#operators-of-sigpy-and-astra) as A. Its GPU projectors
+#   are untested here, and need to pass `pyias.adjoint_test`.

@@ -42,7 +42,12 @@ with panels(out, f"{sampled.mean():.0%} of k-space", "zero-filled", "pyias") as 
 # ## With your own data
 #
 # - With several coils, pass their sensitivity maps: `Fourier(mask, coils)`. The data are then
-#   `kspace[:, mask]`. pyias does not estimate the maps.
+#   `kspace[:, mask]`. pyias does not estimate the maps. Where they are all zero, x only continues
+#   its surroundings, so crop it to the rest.
+# - The mask has the shape of x, so broadcast one of lines. It should hold frequency zero.
+# - The coils' noise is taken for independent, and nothing warns if it is not. With its covariance
+#   C, multiply both the data and the maps by `inv(cholesky(C))` along the coils. If only the levels
+#   differ, pass `noise_std=levels[:, None]`.
 # - Anatomy has texture, which [`Patches`](../images.md) keeps.
 # - For radial or spiral samples, pass
 #   [SigPy's `NUFFT`](../operators.md#operators-of-sigpy-and-astra) as A.

@@ -84,7 +84,8 @@ for strength in 0.5, 2:
     print(f"strength {strength}: jumps at", np.flatnonzero(other.support) + 1)
 
 # %%
-# Trust the jumps that stay. Those that come only with a weaker penalty are probably noise.
+# Trust the jumps that stay, to within the sample or two that the blur leaves open. Those that come
+# only with a weaker penalty are probably noise.
 #
 # ## 5. Ask how sure it is
 #

@@ -18,7 +18,8 @@ class Radon(Structured):
     Lengths are in pixels, and points are (row, column) from the centre of the image. The ray of
     angle t and offset s runs through ``s * (-sin t, cos t)`` along ``(cos t, sin t)``, so angle 0
     sums the columns. In a fan it starts from ``source * (cos t, sin t)`` and meets a flat detector
-    at s. The output has shape (angles, offsets).
+    at s. The output has shape (angles, offsets). The centre of an even side lies between two
+    pixels, half a pixel from that of scikit-image.
 
     The integrals are by linear interpolation [1]_, and no matrix is stored. The adjoint and the
     column norms are exact.

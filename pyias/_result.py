@@ -138,7 +138,7 @@ class Result:
         The sparse vector: L x, a dictionary's weights, or the penalised entries of x.
     support : ndarray of bool
         Whether each coefficient is significant: as a rule, above its prior deviation √θ. The others
-        are small, but seldom exactly zero.
+        are small, but seldom exactly zero. For a convex fit of a smooth picture it means little.
     theta : ndarray
         A variance for each coefficient, or for each group.
     fitted, residual : ndarray
