@@ -23,6 +23,8 @@ class Observed:
     shape: Shape
     is_complex: bool
     mask: Array | None
+    #: How the data of a frame lie beside each other.
+    grid: Shape
 
     def native_mask(self) -> Array | None:
         return None if self.mask is None else self.mask.repeat(1 + self.is_complex).view(np.uint8)
@@ -80,7 +82,7 @@ def assemble(
         residual=residual if left_out is None else np.ma.array(residual, mask=left_out.copy()),
         prediction_error=None if error is None else error * math.sqrt(parts),
         _whitening=whitening,
-        _grid=inputs.grid_of(data.shape[layout.frames is not None :]),
+        _grid=data.grid,
         _chi_squared=history.residual_norm[-1] ** 2 / (used * parts),
         _estimated_noise=estimate,
         _complex_data=data.is_complex,

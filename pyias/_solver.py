@@ -298,7 +298,7 @@ class Solver:
         with Bar(self._progress, " draws") as bar:
             raw = self._core_for(observed.is_complex).run_chains(
                 data,
-                self._inputs.grid_of(observed.shape),
+                observed.grid,
                 observed.native_mask(),
                 counts[1],
                 counts[0],
@@ -414,7 +414,8 @@ class Solver:
         data, mask, frames = self._inputs.data(b, joint)
         is_complex = self._inputs.needs_complex or data.dtype.kind == "c"
         layout = Layout(is_complex and not self._inputs.real, frames)
-        return interleaved(data, is_complex), layout, Observed(data.shape, is_complex, mask)
+        observed = Observed(data.shape, is_complex, mask, self._inputs.grid_of(data.shape[joint:]))
+        return interleaved(data, is_complex), layout, observed
 
     def _watched(
         self, b: ArrayLike, x0: Any, theta0: Any, joint: bool, scales: list[Array] | None = None
@@ -459,7 +460,7 @@ class Solver:
 
         raws = self._core_for(observed.is_complex).solve(
             data,
-            inputs.grid_of(observed.shape[joint:]),
+            observed.grid,
             inputs.start(self._x0 if x0 is None else x0, layout),
             None if theta0 is None else real_array(theta0, "theta0"),
             observed.native_mask(),

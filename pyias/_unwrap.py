@@ -21,6 +21,8 @@ def unwrap(value: Any, name: str) -> NDArray[Any]:
     """
     if type(value) is np.ndarray:
         return value
+    if type(value) in (float, np.float64):
+        return np.asarray(value)
     if isinstance(value, list | tuple) and not _holds_plain_numbers(value):
         value = [unwrap(item, name) for item in value]
         if any(map(np.ma.isMaskedArray, value)) and len({item.shape for item in value}) == 1:
