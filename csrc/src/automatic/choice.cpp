@@ -147,9 +147,10 @@ Choice choose(Problem& problem, const Observation& observation, const Options& o
     choose_eta(first, setup);
     if (stated) *first.eta *= std::min(1.0, std::pow(path_level / choice.level, 2));
     // But a picture that is not flat between its edges is better with a wide one, which takes what
-    // is below a tenth of the noise for shading. It converges twice as fast too.
+    // is below a tenth of the noise for shading. It converges twice as fast too. Many neighbours
+    // are for flat regions, which it would mottle.
     constexpr double kWideTip = 10;
-    if (setup.overdetermined() && first.r == 1 && choice.path &&
+    if (setup.overdetermined() && !setup.transform->edge_share() && first.r == 1 && choice.path &&
         choice.path->bears_wider_tip(kWideTip)) {
       *first.eta *= kWideTip;
     }
