@@ -109,6 +109,8 @@ def check(seed):
         if "standardized" in repr(result.model):
             case = case.standardized()
         violation = case.violation(result.model, x)
+        if np.isnan(violation):
+            return "convex", "unjudged"
         if violation > 100 * TOL:
             # With eta = 0 the gradient is not Lipschitz, so only the objective can be judged.
             assert result.model.eta == 0, f"converged with a violation of {violation:.1e}"

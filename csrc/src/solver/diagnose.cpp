@@ -164,6 +164,7 @@ bool check_sight(const Finished& fit, Result& result) {
   constexpr double kUnseen = 1e-12;
   if (setup.transform->selects() || setup.box.present || a.cleared > 0) return false;
   const NullSpace& free = setup.null_space();
+  const double column_norm = free.size() > 0 ? a.mean_column_norm(setup.unpenalised) : 0;
   for (std::size_t k = 0; k < std::min(kMostShapes, free.size()); ++k) {
     if (free.starts[k + 1] - free.starts[k] == 1) continue;
     Vector shape(setup.n), image(setup.m);
@@ -171,8 +172,7 @@ bool check_sight(const Finished& fit, Result& result) {
       shape[free.indices[i]] = free.values[i];
     }
     problem.forward(shape, image);
-    const double usual =
-        a.mean_column_norm(setup.unpenalised) * dot(setup.n, shape.data(), shape.data());
+    const double usual = column_norm * dot(setup.n, shape.data(), shape.data());
     if (squared_distance(setup.m, a.weights_or_null(), image.data(), nullptr) < kUnseen * usual) {
       warn(result, Warning::Kind::residuals,
            "neither the data nor the penalty see a constant or ramp added to x, so that part of it "
