@@ -89,7 +89,7 @@ Choice choose(Problem& problem, const Observation& observation, const Options& o
       choice.plainly_sparse = choice.greedy && choice.greedy->stands_clear();
     }
     if (!choice.greedy || (!by_default && !selects)) best = choice.path->search();
-    for (const auto& trial : choice.path->trials()) choice.evidence.push_back(trial.second);
+    choice.evidence = choice.path->scores();
     if (!stated) choice.level = best.score.noise;
     choice.score = best.score;
   }

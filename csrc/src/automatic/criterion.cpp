@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "runtime/random.hpp"
+#include "runtime/statistics.hpp"
 
 namespace pyias::detail {
 namespace {
@@ -115,8 +116,7 @@ Score Criterion::score(const Point& point, Route& route) const {
   if (!problem_.setup.transform->selects() && count_ >= 2 * kLeastInBin) {
     const size_t parts = std::min(kBins, size_t(count_) / kLeastInBin);
     std::vector<double> sample;
-    // An odd stride meets every column of a picture, and both parts of a complex number.
-    const size_t stride = size_t(count_ / kSampled) | 1;
+    const size_t stride = sampling_stride(size_t(count_), kSampled);
     for (size_t i = 0, seen = 0; i < m; ++i) {
       if (counted_[i] && seen++ % stride == 0) sample.push_back(roots_[i] * point.ax[i]);
     }

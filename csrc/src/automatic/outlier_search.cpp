@@ -48,7 +48,7 @@ Mixture mixture_of(const Observation& observation, const Vector& sizes, double l
     if (!factors.empty() && factors[i] == 0 && size_of(observation, i) > gross) continue;
     if (observation.weights[i] > 0 && observation.b[i] != 0) noisy.push_back(sizes[i]);
   }
-  return {noisy, std::max(least_noise, observation.resolution())};
+  return {noisy, std::max(least_noise, observation.resolution)};
 }
 
 /// Both parts of a complex datum go together.

@@ -10,7 +10,7 @@ namespace {
 /// Beyond this share of the data, a fit leaves too few degrees of freedom to be judged by.
 constexpr double kMostShare = 0.9;
 /// A trial must gain this much χ², a twentieth of what one degree of freedom costs, to be better.
-constexpr double kLeastGain = 0.1;
+constexpr double kLeastFall = 0.1;
 /// η is relative to the squared level. It matters only by factors of two and more.
 constexpr double kLevelSlack = 1.4;
 /// A penalty that suits an eighth of the noise is faint: its bias is far below the noise wherever
@@ -91,12 +91,18 @@ void Path::fit(double strength) {
   after_fit();
 }
 
+std::vector<Score> Path::scores() const {
+  std::vector<Score> found;
+  for (const auto& trial : trials_) found.push_back(trial.second);
+  return found;
+}
+
 void Path::try_at(double octaves) {
   problem_.set_level(level_);
   fit(start_ * std::exp2(octaves));
-  const Place place = trials_.emplace(octaves, criterion_.score(point, step.route())).first;
-  levels_[octaves] = level_;
-  const double gain = 1 + kLeastGain / (2 * criterion_.free_count());
+  const Place place =
+      trials_.emplace(octaves, Tried{criterion_.score(point, step.route()), level_}).first;
+  const double gain = 1 + kLeastFall / (2 * criterion_.free_count());
   if (trials_.size() == 1 || gain * place->second.error < best_->second.error) best_ = place;
   if (problem_.setup.overdetermined() && octaves >= best_->first) firm_coefficients = point.y;
 }
@@ -195,7 +201,7 @@ bool Path::repeat_stale_best() {
   // The tip of the penalty widens with the squared level. Beyond this, no result has such a tip.
   constexpr double kStale = 4;
   const double octaves = best_->first;
-  if (unit_.eta.max() == 0 || trials_.size() == 1 || levels_[octaves] < kStale * level_)
+  if (unit_.eta.max() == 0 || trials_.size() == 1 || best_->second.level < kStale * level_)
     return false;
   trials_.erase(best_);
   best_ = std::min_element(trials_.cbegin(), trials_.cend(), [](const auto& a, const auto& b) {

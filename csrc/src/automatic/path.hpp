@@ -36,8 +36,8 @@ class Path {
   Trial search();
   /// After search(): whether its best trial predicts as well with η larger by `factor`.
   bool bears_wider_tip(double factor);
-  /// By the base 2 logarithm of their strength over the first.
-  const std::map<double, Score>& trials() const { return trials_; }
+  /// Of the trials, from the weakest to the strongest.
+  std::vector<Score> scores() const;
 
   /// The last fit, and the step that reached it.
   Point point;
@@ -48,7 +48,10 @@ class Path {
   const std::function<void()> after_fit;
 
  private:
-  using Place = std::map<double, Score>::const_iterator;
+  struct Tried : Score {
+    double level;
+  };
+  using Place = std::map<double, Tried>::const_iterator;
 
   void try_at(double octaves);
   /// Adds trials at one end for as long as the minimum may lie beyond it, or only while each has
@@ -72,9 +75,8 @@ class Path {
   /// By how much more than usual the lightest data feel the penalty.
   double spread_;
   bool follow_noise_;
-  std::map<double, Score> trials_;
-  /// The level of each.
-  std::map<double, double> levels_;
+  /// By the base 2 logarithm of their strength over the first.
+  std::map<double, Tried> trials_;
   Place best_;
   std::optional<Trial> found_;
 };

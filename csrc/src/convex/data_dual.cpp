@@ -95,7 +95,7 @@ class FilteredDual final : public DataDual {
   /// The filter takes away the slow drift that the usual step allows for. On few views and on a
   /// narrow arc, a third of that step needs two thirds as many; a sixth ends short of the goal.
   /// Under second differences the shapes that A misses drift as slowly as ever.
-  double stride() const override { return problem_.setup.transform->first_order() ? 1.0 / 3 : 1; }
+  double stride() const override { return problem_.setup.transform->is_incidence() ? 1.0 / 3 : 1; }
   int steps_in_round() const override { return 10; }
 
   void set_twin(Vector b) override { twin_b_ = std::move(b); }

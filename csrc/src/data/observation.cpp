@@ -49,6 +49,15 @@ void check_poisson(const Poisson& poisson, const LinearMap& a, Options& options)
   options.noise_std = {1};
 }
 
+double resolution_of(const Vector& b, const Vector& weights) {
+  std::vector<double> values, used;
+  for (size_t i = 0; i < b.size(); i += sampling_stride(b.size())) {
+    const double weight = weights.empty() ? 1 : weights[i];
+    if (weight > 0) values.push_back(b[i]), used.push_back(weight);
+  }
+  return rounding_step(std::move(values)) / 2 * std::sqrt(quantile(std::move(used), 0.5));
+}
+
 }  // namespace
 
 Options with_noise_checked(Options options, const LinearMap& a) {
@@ -96,6 +105,7 @@ Observation::Observation(const Setup& setup, Span<const double> given, const Opt
       weights(setup.weighted->weights.empty() && (options.noise.index() > 0 || options.background)
                   ? Vector(setup.m, 1.0)
                   : setup.weighted->weights),
+      resolution(resolution_of(b, weights)),
       noise(options.noise),
       smooth(options.background) {
   const bool counts = std::holds_alternative<Poisson>(noise);
@@ -133,16 +143,6 @@ Field Observation::known_background() const {
   std::vector<double> repeated(given.size() > 1 ? b.size() : 1);
   for (size_t i = 0; i < repeated.size(); ++i) repeated[i] = given[i % given.size()];
   return Field(std::move(repeated));
-}
-
-double Observation::resolution() const {
-  constexpr std::size_t kMostSampled = 4096;
-  std::vector<double> values, used;
-  for (std::size_t i = 0; i < b.size(); i += (b.size() / kMostSampled) | 1) {
-    const double weight = weights.empty() ? 1 : weights[i];
-    if (weight > 0) values.push_back(b[i]), used.push_back(weight);
-  }
-  return rounding_step(std::move(values)) / 2 * std::sqrt(quantile(std::move(used), 0.5));
 }
 
 Vector Observation::own_variances() const {

@@ -31,9 +31,6 @@ class Observation {
   /// For noise that has a part from photons: each datum's unbiased estimate of its variance.
   /// Otherwise empty.
   Vector own_variances() const;
-  /// For data that were rounded, half a step at a typical weight: the least deviation that a median
-  /// of their residuals can be believed for, since most of those tie. Otherwise zero.
-  double resolution() const;
   /// Of `values`, as apply_to() would leave them if the background's knots were `length` apart.
   Vector cleared(const Problem& problem, Vector values, double length) const;
 
@@ -42,6 +39,9 @@ class Observation {
   const Vector b;
   /// The user's, relative. If there are none: ones, or empty for plain Gaussian noise.
   const Vector weights;
+  /// For data that were rounded, half a step at a typical weight: the least deviation that a median
+  /// of their residuals can be believed for, since most of those tie. Otherwise zero.
+  const double resolution;
   /// Their estimates so far. Neither counts while it is empty.
   Noise noise;
   std::optional<Smooth> smooth;

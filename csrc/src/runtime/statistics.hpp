@@ -8,6 +8,12 @@
 
 namespace pyias::detail {
 
+/// The step that takes about `wanted` of so many values. It is odd, so that it meets every column
+/// of a picture, and both parts of a complex number.
+inline std::size_t sampling_stride(std::size_t count, std::size_t wanted = 4096) {
+  return (count / wanted) | 1;
+}
+
 /// The value that has `share` of the others below it, or zero if there are none.
 inline double quantile(std::vector<double> values, double share) {
   if (values.empty()) return 0;

@@ -69,7 +69,7 @@ Finding Residuals::outliers() const {
   if (score_.share > kCrowdedShare) return absorbed_outliers();
   // Beyond the largest of so many Gaussian values, with room for the error of the deviation.
   const double bar = (std::sqrt(2 * std::log(count_)) + 2) * (1 + 2 / std::sqrt(count_)) *
-                     std::max({deviation_, bright_.deviation, fit_.observation.resolution()});
+                     std::max(deviation_, bright_.deviation);
   // A fit of increments takes in a wild sample by two jumps, and leaves no residual.
   const bool series =
       shape_.size() == 1 && !setup_.transform->selects() && !has<Correlated>() && fit_is_smooth();

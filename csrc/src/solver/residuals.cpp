@@ -21,9 +21,7 @@ Residuals::Residuals(const Finished& fit, const Score& score, const Result& resu
       shape_(fit.criterion.grid().shape),
       channels_(fit.criterion.grid().channels),
       e_(setup_.m) {
-  constexpr size_t kMostSampled = 4096;
-  // An odd stride, so that it meets every column of a picture and both parts of a number.
-  const size_t stride = (setup_.m / kMostSampled) | 1;
+  const size_t stride = sampling_stride(setup_.m);
   std::vector<double> sizes;
   for (size_t i = 0; i < setup_.m; ++i) {
     if (!counted_[i]) continue;
@@ -33,7 +31,7 @@ Residuals::Residuals(const Finished& fit, const Score& score, const Result& resu
   }
   // The fit may have left nothing at all of the data that it spent its freedom on.
   const double spent = setup_.transform->selects() ? std::min(score.share, kCrowdedShare) : 0;
-  deviation_ = robust_deviation(sizes, spent);
+  deviation_ = std::max(robust_deviation(sizes, spent), fit.observation.resolution);
   compare_levels();
 }
 

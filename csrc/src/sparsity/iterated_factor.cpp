@@ -51,9 +51,11 @@ class IteratedFactor final : public PriorFactor {
  private:
   /// Sets image = M x, and returns their inner product.
   double multiply_by(const Vector& x, Vector& image) {
-    transform_.apply(x.data(), flows_.data());
-    multiply(flows_.size(), weights_.data(), flows_.data(), flows_.data());
-    transform_.apply_transpose(flows_.data(), image.data());
+    if (!transform_.apply_normal(1, weights_.data(), x.data(), image.data())) {
+      transform_.apply(x.data(), flows_.data());
+      multiply(flows_.size(), weights_.data(), flows_.data(), flows_.data());
+      transform_.apply_transpose(flows_.data(), image.data());
+    }
     return threaded(iteration_kernels().add_weighted, x.size(), shift_.data(), x.data(),
                     image.data());
   }

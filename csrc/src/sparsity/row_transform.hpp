@@ -11,7 +11,7 @@ namespace pyias::detail {
 /// A transform that can list its rows. This part chooses how to factor it, and keeps the analysis.
 class RowTransform : public Transform, public RowSource {
  public:
-  bool first_order() const override { return is_incidence(); }
+  bool is_incidence() const override = 0;
   std::size_t row_count() const final { return coefficients(); }
   std::size_t column_count() const final { return unknowns(); }
   void apply_abs(const double* x, double* y) const final;

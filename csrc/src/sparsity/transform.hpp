@@ -54,7 +54,7 @@ class Transform {
   /// Whether L is the identity, or some of its rows.
   virtual bool selects() const { return false; }
   /// Whether each row is known to take the difference of two unknowns, or one unknown alone.
-  virtual bool first_order() const { return false; }
+  virtual bool is_incidence() const { return false; }
   /// For an L of the user's own: the largest magnitude in each row, or none if all are 1; and how
   /// many rows are neither zero nor a multiple of another.
   virtual std::vector<double> row_units() const { return {}; }

@@ -20,7 +20,7 @@ class Wrapper : public Transform {
   }
   Span<const std::size_t> fixed() const final { return fixed_; }
   std::optional<double> edge_share() const final { return inner_->edge_share(); }
-  bool first_order() const final { return inner_->first_order(); }
+  bool is_incidence() const final { return inner_->is_incidence(); }
   bool selects() const final { return inner_->selects(); }
 
  protected:

@@ -26,7 +26,7 @@ void LowRankFactor::factorize(PriorFactor& prior, const Compression& b, double g
     for (size_t j = 0; j < n; ++j) {
       for (size_t i = 0; i < k; ++i) transposed_[j * k + i] = rows[i * n + j];
     }
-    solved_.resize(k * n), capacitance_.resize(k * k), short_.resize(k);
+    solved_.resize(k * n), capacitance_.resize(k * k), short_.resize(k), long_.resize(n);
   }
   prior_ = &prior, b_ = &b;
   poll_interrupt();
@@ -47,25 +47,13 @@ void LowRankFactor::factorize(PriorFactor& prior, const Compression& b, double g
 }
 
 void LowRankFactor::solve(const double* v, double* out) {
-  constexpr size_t kTaskEntries = 65536;
-  const size_t k = b_->map->rows(), n = b_->map->cols();
+  const size_t k = short_.size(), n = long_.size();
   const RowKernels<double>& kernels = matrix_kernels().doubles;
-  const Chunks chunks(k, kTaskEntries / n + 1);
-  parts_.resize(chunks.count() * n);
-  const auto for_rows = [&](const auto& body) {
-    parallel_for(chunks.count(), [&](size_t c, int) {
-      body(c, chunks.begin(c), chunks.begin(c + 1) - chunks.begin(c));
-    });
-  };
-  for_rows([&](size_t, size_t i, size_t count) {
-    kernels.dots(count, n, &solved_[i * n], v, &short_[i]);
-  });
+  kernels.dots(k, n, solved_.data(), v, short_.data());
   factor_.solve(short_.data());
-  for_rows([&](size_t c, size_t i, size_t count) {
-    kernels.combination(count, n, &solved_[i * n], &short_[i], &parts_[c * n]);
-  });
+  kernels.combination(k, n, solved_.data(), short_.data(), long_.data());
   prior_->solve(v, out);
-  for (size_t c = 0; c < chunks.count(); ++c) combine(n, 1, out, -1, &parts_[c * n], out);
+  combine(n, 1, out, -1, long_.data(), out);
 }
 
 }  // namespace pyias::detail

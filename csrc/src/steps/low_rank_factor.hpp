@@ -20,7 +20,7 @@ class LowRankFactor {
   PriorFactor* prior_ = nullptr;
   const Compression* b_ = nullptr;
   /// Bᵀ, B M⁻¹, and I / gain + B M⁻¹ Bᵀ.
-  Vector transposed_, solved_, capacitance_, short_, parts_;
+  Vector transposed_, solved_, capacitance_, short_, long_;
   DenseFactor factor_;
 };
 

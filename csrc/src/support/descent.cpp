@@ -7,6 +7,7 @@
 #include "kernels/vector.hpp"
 #include "runtime/interrupt.hpp"
 #include "support/moves.hpp"
+#include "support/significance.hpp"
 
 namespace pyias::detail {
 namespace {
@@ -19,8 +20,6 @@ constexpr double kMostLambda = 0.1;
 constexpr double kMostShare = 0.6;
 /// A pair is sought among so many groups near each member that it replaces.
 constexpr size_t kNeighbours = 20;
-/// A move has to gain more than rounding could.
-constexpr double kLeastGain = 1e-2;
 /// Measured nanoseconds for each column: of a scan, of a member's part in an update, and of a pair
 /// of members in a reset.
 constexpr double kScanCost = 3, kUpdateCost = 0.3, kResetCost = 0.06;

@@ -13,8 +13,6 @@ namespace {
 
 using std::size_t;
 
-/// A move has to gain more χ² than rounding could.
-constexpr double kLeastFall = 1e-2;
 /// Sweeps mostly settle in three. The limit keeps the work linear in the length.
 constexpr int kMostSweeps = 20;
 /// An end that is tied to zero is a datum that outweighs all the others by this factor.
@@ -166,7 +164,7 @@ class Partition {
     }
     const auto [place, fall] = best_jump(whole);
     const bool same = count == 2 && place == first->end;
-    if (same || place == whole.begin || !(fall - price_ > present + kLeastFall)) return false;
+    if (same || place == whole.begin || !(fall - price_ > present + kLeastGain)) return false;
     done.erase(first, done.end());
     done.push_back(measure(whole.begin, place));
     done.push_back(measure(place, whole.end));

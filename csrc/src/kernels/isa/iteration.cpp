@@ -94,14 +94,14 @@ Floats root(Floats a) {
 
 /// A run of a dual step in single precision. The conversions have loops of their own, so that the
 /// long formula works on full registers, and several of them at once.
-class Strip {
+class NarrowRun {
  public:
   static constexpr size_t kSize = 128;
 
   /// Sets the sizes of v and of the last p, for `count` groups from `first` on, to those that
   /// `sizes(at)` gives; or to their roots if they are `squares`.
   template <class Sizes>
-  Strip(size_t first, size_t count, const DualStep& s, bool squares, Sizes sizes) {
+  NarrowRun(size_t first, size_t count, const DualStep& s, bool squares, Sizes sizes) {
     const size_t wide = (count + 2 * kLanes - 1) / (2 * kLanes);
     v_[wide - 1] = last_[wide - 1] = Floats{};
     for_packs(first, first + count, [&](auto at) {
@@ -154,19 +154,20 @@ struct Sizes {
 };
 
 template <class Body>
-void for_strips(size_t begin, size_t end, Body body) {
-  for (; begin < end; begin += Strip::kSize) {
-    body(begin, end - begin < Strip::kSize ? end - begin : Strip::kSize);
+void for_runs(size_t begin, size_t end, Body body) {
+  for (; begin < end; begin += NarrowRun::kSize) {
+    body(begin, end - begin < NarrowRun::kSize ? end - begin : NarrowRun::kSize);
   }
 }
 
 void dual_step(size_t begin, size_t end, const DualStep& step, const double* y, double* p) {
-  for_strips(begin, end, [=, s = step](size_t first, size_t count) {
+  for_runs(begin, end, [=, s = step](size_t first, size_t count) {
     const auto trial = [&](auto at) { return at(p) + s.step * moved_back(at, begin)(y); };
-    const Strip strip(first, count, s, false,
-                      [&](auto at) { return Sizes{s.unit * abs(trial(at)), s.unit * abs(at(p))}; });
+    const NarrowRun run(first, count, s, false, [&](auto at) {
+      return Sizes{s.unit * abs(trial(at)), s.unit * abs(at(p))};
+    });
     for_packs(first, first + count, [&](auto at) {
-      at.put(p, at(p) + s.relax * (trial(at) * strip.factor(at.index - first) - at(p)));
+      at.put(p, at(p) + s.relax * (trial(at) * run.factor(at.index - first) - at(p)));
     });
   });
 }
@@ -182,12 +183,11 @@ void dual_squares(size_t begin, size_t end, const DualStep& step, const double* 
 
 void dual_shrink(size_t begin, size_t end, const DualStep& step, const double* trial,
                  const double* last, double* factor) {
-  for_strips(begin, end, [=, s = step](size_t first, size_t count) {
-    const Strip strip(first, count, s, true, [&](auto at) {
+  for_runs(begin, end, [=, s = step](size_t first, size_t count) {
+    const NarrowRun run(first, count, s, true, [&](auto at) {
       return Sizes{s.unit * at(trial) * s.unit, s.unit * at(last) * s.unit};
     });
-    for_packs(first, first + count,
-              [&](auto at) { at.put(factor, strip.factor(at.index - first)); });
+    for_packs(first, first + count, [&](auto at) { at.put(factor, run.factor(at.index - first)); });
   });
 }
 
