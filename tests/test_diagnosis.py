@@ -311,3 +311,43 @@ def test_many_faint_sources_are_no_background_of_counts(seed):
     A = pyias.Convolution(signal.windows.gaussian(17, 2), 1000)
     b = rng.poisson((A @ (8.0 * (rng.random(1000) < 0.05))).clip(0))
     assert not quietly(A, b, noise=pyias.Poisson())._warnings
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize(("level", "known"), [(0.5, False), (3, True)])
+def test_joint_frames_of_unequal_noise(seed, level, known):
+    rng = np.random.default_rng(seed)
+    A, truth = reflectors(rng)
+    solver, clean = pyias.Solver(A), np.outer([1, -0.5, 2], A @ truth)
+    levels = np.c_[[0.05, 0.05, level]]
+    frames = rng.normal(clean, levels)
+    with pytest.warns(pyias.FitWarning, match=r"uneven: frames\[2\]"):
+        before = solver.solve_joint(frames)
+    deviations = levels if known else before.residual.std(axis=1, keepdims=True)
+    after = solver.solve_joint(frames / deviations)
+    assert error(deviations[0] * after.x[0], truth) < error(before.x[0], truth)
+    assert np.array_equal(after.support[0], truth != 0)
+    solver.solve_joint(rng.normal(clean, 0.05))
+
+
+def test_a_ramp_that_one_view_cannot_see():
+    # Sums along diagonals see a ramp along either axis, but not their sum.
+    rows, columns = np.mgrid[:12, :12]
+    A = (rows - columns).ravel() == np.arange(-11, 12)[:, None]
+    b = np.random.default_rng(0).normal(A @ (abs(rows - columns) < 3).ravel().astype(float), 0.1)
+    warned("arbitrary", A, b, sparsity=pyias.Increments((12, 12), "free", order=2))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_an_inexact_operator_is_suspected_when_no_penalty_is_weak_enough(seed):
+    rng, truth = np.random.default_rng(seed), np.pad(np.ones((7, 9)), [(4, 5), (3, 4)])
+    ticks = np.linspace(0, 15, 64)[:, None] - np.arange(16)
+    A = pyias.Separable(*[np.exp(-(ticks**2) / 8)] * 2)
+    clean = A @ truth
+    b = rng.normal(
+        clean * (1 + 0.02 * ndimage.gaussian_filter(rng.normal(0, 9, clean.shape), 2)), 0.02
+    )
+    sparsity = pyias.Increments(truth.shape)
+    before = warned("A is inexact.*strength=4", A, b, sparsity=sparsity)
+    after = quietly(A, b, sparsity=sparsity, strength=16)
+    assert error(after.x, truth) < 0.7 * error(before.x, truth)

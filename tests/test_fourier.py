@@ -142,3 +142,35 @@ def test_a_mask_without_frequency_zero_is_pointed_out():
         pyias.solve(A, b, sparsity=pyias.Increments(mask.shape))
     held = pyias.solve(A, b, sparsity=pyias.Increments(mask.shape, "zero"))
     assert abs(held.x - truth).max() < 0.05
+
+
+def coil_scan(seed, levels):
+    rng = np.random.default_rng(seed)
+    truth, ticks = pyias.problems.shapes(n=32).truth, np.linspace(0, 3, 32)[:, None]
+    coils = np.exp(1j * np.arange(4)[:, None, None] * ticks) * np.ones(32)
+    A = pyias.Fourier(rng.random((32, 32)) < 0.3 + np.eye(32), coils)
+    noise = np.c_[levels] * (rng.standard_normal((*A.output_shape, 2)) @ [1, 1j])
+    return A, A @ truth + noise, truth
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_coils_of_unequal_noise_are_pointed_out(seed):
+    A, b, truth = coil_scan(seed, [0.01, 0.02, 0.1, 0.02])
+    sparsity = pyias.Increments(truth.shape)
+    with pytest.warns(pyias.FitWarning, match=r"uneven: b\[2\] .* as b\[0\]. Pass weights"):
+        before = pyias.solve(A, b, sparsity=sparsity)
+    after = pyias.solve(A, b, sparsity=sparsity, weights=1 / before.residual.var(1, keepdims=True))
+    assert np.linalg.norm(after.x - truth) < 0.8 * np.linalg.norm(before.x - truth)
+    pyias.solve(*coil_scan(seed, [0.02, 0.025, 0.02, 0.03])[:2], sparsity=sparsity)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_spectrum_filled_with_zeros_is_pointed_out(seed):
+    rng, truth = np.random.default_rng(seed), pyias.problems.shapes(n=32).truth
+    A, sparsity = pyias.Fourier(np.ones(truth.shape)), pyias.Increments(truth.shape)
+    b = A @ truth + rng.normal(0, 0.01, (truth.size, 2)) @ [1, 1j]
+    b *= rng.random(b.shape) < 0.5 + np.eye(32).ravel()
+    with pytest.warns(pyias.FitWarning, match=r"exactly zero.*masked_equal\(b, 0\)"):
+        before = pyias.solve(A, b, sparsity=sparsity)
+    after = pyias.solve(A, np.ma.masked_equal(b, 0), sparsity=sparsity)
+    assert np.linalg.norm(after.x - truth) < 0.5 * np.linalg.norm(before.x - truth)

@@ -227,6 +227,27 @@ def test_warnings_speak_of_the_callers_rows_values_and_options():
     assert_allclose(IASRegressor().fit(X, y, y < 101.5).coef_[:3], 1, atol=0.1)
 
 
+@pytest.mark.parametrize(
+    ("options", "remedy"),
+    [
+        ({"noise": pyias.Correlated()}, "Give them a sample_weight of 0: .* in outliers_;"),
+        ({"noise": pyias.Outliers()}, "Give outliers_ a sample_weight of 0, and pass"),
+        ({"fit_intercept": False}, "Pass fit_intercept=True"),
+        ({}, "Add features that describe it"),
+    ],
+)
+def test_remedies_are_the_estimators_own(options, remedy):
+    rng = np.random.default_rng(0)
+    X, noise = rng.standard_normal((600, 10)), rng.standard_normal(601)
+    y = 9 * X[:, 0] + noise[1:]
+    if "noise" in options:
+        y += noise[:-1] + 40 * (np.arange(600) == 50)
+    else:
+        y += np.linspace(0, 4, 600)
+    with pytest.warns(pyias.FitWarning, match=remedy):
+        IASRegressor(**options).fit(X, y)
+
+
 def test_rounding_is_not_taken_for_outliers():
     rng = np.random.default_rng(0)
     X = rng.integers(0, 2, (500, 5))

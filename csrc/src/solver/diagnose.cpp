@@ -165,6 +165,7 @@ bool check_sight(const Finished& fit, Result& result) {
   if (setup.transform->selects() || setup.box.present || a.cleared > 0) return false;
   const NullSpace& free = setup.null_space();
   const double column_norm = free.size() > 0 ? a.mean_column_norm(setup.unpenalised) : 0;
+  std::vector<Vector> seen;
   for (std::size_t k = 0; k < std::min(kMostShapes, free.size()); ++k) {
     if (free.starts[k + 1] - free.starts[k] == 1) continue;
     Vector shape(setup.n), image(setup.m);
@@ -173,14 +174,31 @@ bool check_sight(const Finished& fit, Result& result) {
     }
     problem.forward(shape, image);
     const double usual = column_norm * dot(setup.n, shape.data(), shape.data());
-    if (squared_distance(setup.m, a.weights_or_null(), image.data(), nullptr) < kUnseen * usual) {
+    // A may see two shapes, and yet not their difference.
+    multiply(setup.m, fit.criterion.roots().data(), image.data(), image.data());
+    for (const Vector& other : seen) {
+      const double part = dot(setup.m, other.data(), image.data());
+      combine(setup.m, 1, image.data(), -part, other.data(), image.data());
+    }
+    const double square = dot(setup.m, image.data(), image.data());
+    if (!(square > kUnseen * usual)) {
       warn(result, Warning::Kind::residuals,
            "neither the data nor the penalty see a constant or ramp added to x, so that part of it "
            "is arbitrary. Measure it, as frequency zero does, or pass boundary=\"zero\"");
       break;
     }
+    for (double& value : image) value /= std::sqrt(square);
+    seen.push_back(std::move(image));
   }
   return false;
+}
+
+/// An error in A is predictable, so cross-validation then asks for ever less penalty.
+bool took_weakest_penalty(const Finished& fit) {
+  const Choice& choice = fit.choice;
+  return fit.problem.setup.overdetermined() && choice.score && choice.evidence.size() > 1 &&
+         choice.score->error == choice.evidence.front().error &&
+         choice.score->share < kCrowdedShare;
 }
 
 }  // namespace
@@ -223,8 +241,11 @@ void diagnose(const Finished& fit, Result& result) {
       (automatic && fit.choice.score) || (ratio > kLeastOfNoise && ratio < kMostOfNoise);
   const std::size_t known = result.warnings.size();
   if (!automatic || !check_sparsity(fit, score, result)) check_level(fit, score, automatic, result);
-  const auto pattern = readable ? find_pattern(fit, score, result) : std::nullopt;
+  auto pattern = readable ? find_pattern(fit, score, result) : std::nullopt;
   if (!pattern) return;
+  if (automatic && took_weakest_penalty(fit)) {
+    *pattern += ". Or A is inexact, and the fit follows its errors: try strength=4, then 16";
+  }
   if (result.warnings.size() == known) return warn(result, Warning::Kind::residuals, *pattern);
   result.warnings.back().message = *pattern + ". Also, " + result.warnings.back().message;
 }

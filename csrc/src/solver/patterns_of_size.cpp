@@ -11,6 +11,9 @@ using std::size_t;
 
 namespace {
 
+/// The logarithm of a median size has this deviation over √count, if the data are independent.
+constexpr double kMedianError = 1.17;
+
 /// Whether a datum is a sum over much of x, as a Fourier coefficient is. Then no few jumps can take
 /// it in, and it need not be like its neighbours.
 bool sees_much_of_x(Problem& problem, size_t i) {
@@ -25,6 +28,24 @@ bool sees_much_of_x(Problem& problem, size_t i) {
 }
 
 }  // namespace
+
+/// A spectrum is often stored with zeros where it was not sampled. Real data have zeros of their
+/// own.
+Finding Residuals::zero_filling() const {
+  constexpr double kLeastShare = 0.05;
+  if (!fit_.criterion.grid().complex) return {};
+  const Vector& roots = fit_.criterion.roots();
+  double zeros = 0, all = 0;
+  for (size_t i = 0; i < b_.size(); i += 2) {
+    all += roots[i] > 0;
+    zeros += roots[i] > 0 && b_[i] == 0 && b_[i + 1] == 0;
+  }
+  if (zeros < kLeastShare * all) return {};
+  return concat(
+      std::lround(100 * zeros / all),
+      "% of the data are exactly zero, and are fitted as such. If they were not measured, "
+      "pass numpy.ma.masked_equal(b, 0)");
+}
 
 /// Noisy values never tie, and rounded ones tie about as often at the next value.
 Finding Residuals::clipping() const {
@@ -48,14 +69,47 @@ Finding Residuals::clipping() const {
   return {};
 }
 
+/// Joint frames, and the coils along the first axis of complex data, often have noise of their own.
+Finding Residuals::uneven_parts() const {
+  constexpr double kRatio = 2;
+  // A coil has many more data than there are coils, which a line of a picture has not.
+  constexpr size_t kLongPart = 16;
+  const bool joint = fit_.run.frames > 1;
+  const size_t parts = joint ? fit_.run.frames : shape_[0], size = e_.size() / parts;
+  if (!joint && !(fit_.criterion.grid().complex && size >= kLongPart * parts)) return {};
+  double low = kInfinity, high = 0, fewest = kInfinity;
+  size_t quiet = 0, noisy = 0;
+  for (size_t k = 0; k < parts; ++k) {
+    std::vector<double> sizes;
+    for (size_t i = k * size; i < (k + 1) * size; i += sampling_stride(size)) {
+      if (counted_[i]) sizes.push_back(std::abs(e_[i]));
+    }
+    if (double(sizes.size()) < kFewestData) continue;
+    fewest = std::min(fewest, double(sizes.size()));
+    const double deviation = robust_deviation(std::move(sizes));
+    if (deviation < low) low = deviation, quiet = k;
+    if (deviation > high) high = deviation, noisy = k;
+  }
+  const double usual_range = 2 * std::sqrt(2 * std::log(double(parts)));
+  const double chance = (usual_range + kChance) * kMedianError / std::sqrt(fewest);
+  if (!(low > 0 && std::log(high / low) > std::max(std::log(kRatio), chance))) return {};
+  return say(
+      "the noise is uneven: ", joint ? "frames[" : "b[", noisy, "] has ",
+      high > 99 * low ? "over 99" : say(high / low), " times as much as ", joint ? "frames[" : "b[",
+      quiet, "]. ",
+      joint ? "Divide each frame by the deviation of its noise, or of its result.residual"
+            : "Pass weights: for each index of axis 0, one over the variance of its noise, "
+              "or of its result.residual",
+      growing_noise() ? "; or, if it grows with the signal, pass noise=PoissonGaussian()" : "");
+}
+
 Finding Residuals::growing_noise() const {
   constexpr double kRatio = 1.6;
   // Photons give real data.
   if (has<PoissonGaussian>() || fit_.criterion.grid().complex) return {};
-  // The logarithm of a median size has the deviation 1.17/√count, if the data are independent.
   const double shared = std::pow(std::max(score_.correlation, 0.0), 2);
   const double chance =
-      kChance * 1.17 *
+      kChance * kMedianError *
       std::sqrt((1 / dim_.count + 1 / bright_.count) * (1 + shared) / (1 - shared));
   const double ratio = bright_.deviation / dim_.deviation;
   if (!(std::log(ratio) > std::max(std::log(kRatio), chance) && ratio < kInfinity)) return {};

@@ -28,7 +28,9 @@ class Residuals {
   Finding rough_rim() const;
 
   // Of noise that is uneven, or not Gaussian: patterns_of_size.cpp.
+  Finding zero_filling() const;
   Finding clipping() const;
+  Finding uneven_parts() const;
   Finding growing_noise() const;
   Finding outliers() const;
   Finding too_dim() const;
