@@ -83,10 +83,10 @@ Field Path::scale(double strength) const {
   return scale;
 }
 
-void Path::fit(double strength) {
+void Path::fit(double strength, double slack) {
   Law law = unit_;
   law.scale = scale(strength);
-  const double tol = trial_tol(problem_.setup, criterion_.count());
+  const double tol = slack * trial_tol(problem_.setup, criterion_.count());
   step.minimise(law, {tol, false, &criterion_.probe()}, point);
   after_fit();
 }
@@ -98,8 +98,12 @@ std::vector<Score> Path::scores() const {
 }
 
 void Path::try_at(double octaves) {
+  // On a picture, a stronger penalty closes its gap slowest, and long after its error has settled.
+  constexpr double kSlackUpwards = 2.5;
+  const bool upwards =
+      !trials_.empty() && octaves > best_->first && is_large_picture(problem_.setup);
   problem_.set_level(level_);
-  fit(start_ * std::exp2(octaves));
+  fit(start_ * std::exp2(octaves), upwards ? kSlackUpwards : 1);
   const Place place =
       trials_.emplace(octaves, Tried{criterion_.score(point, step.route()), level_}).first;
   const double gain = 1 + kLeastFall / (2 * criterion_.free_count());

@@ -28,8 +28,8 @@ class Path {
 
   /// The scale of a strength at the problem's present level.
   Field scale(double strength) const;
-  /// Moves the point to that fit.
-  void fit(double strength);
+  /// Moves the point to that fit, within `slack` times the usual tolerance.
+  void fit(double strength, double slack = 1);
   /// Makes the first trial, if there is none, and more while they find far less noise.
   Trial approach(bool descend);
   /// The strength that minimises the criterion, with the score of the nearest trial.

@@ -5,6 +5,7 @@
 
 #include "factor/rows.hpp"
 #include "kernels/lines.hpp"
+#include "kernels/vector.hpp"
 #include "pyias/sparsity.hpp"
 #include "runtime/errors.hpp"
 #include "runtime/threads.hpp"
@@ -58,7 +59,7 @@ class Jacobi final : public PriorFactor {
   }
 
   void solve(const double* v, double* out) override {
-    for (size_t j = 0; j < inverse_.size(); ++j) out[j] = inverse_[j] * v[j];
+    multiply(inverse_.size(), inverse_.data(), v, out);
   }
 
  private:

@@ -21,8 +21,7 @@ class ExactStep final : public XStep {
         loose_(loose),
         hessian_(problem),
         descent_(setup_.n),
-        step_(setup_.n),
-        y_(setup_.coefficients) {
+        step_(setup_.n) {
     if (!setup_.box.present) return;
     hessian_.shift.resize(setup_.n);
     for (Vector* vector : {&rhs_, &move_, &stiffness_}) vector->resize(setup_.n);
@@ -30,13 +29,14 @@ class ExactStep final : public XStep {
 
   StepReport step(const Law& law, Point& point) override {
     prior_weights(setup_, law, point.theta, hessian_.weights, scratch_);
-    double before = energy(point);
+    double prior = prior_energy(point), before = problem_.misfit(point.ax) + prior;
     if (!setup_.box.present && before > problem_.data_energy()) {
       // A start that does not suit θ would drown the answer in rounding.
       for (Vector* part : {&point.x, &point.ax, &point.y}) clear(part->size(), part->data());
-      before = problem_.data_energy();
+      prior = 0, before = problem_.data_energy();
     }
-    const Hessian::Solved solved = setup_.box.present ? solve_bounded(point) : solve_free(point);
+    const Hessian::Solved solved =
+        setup_.box.present ? solve_bounded(point) : solve_free(point, prior);
     if (!loose_) return {solved.steps};
     // The step's length in the norm of the Hessian is that of the gradient in the dual norm.
     const double reference = before + 1e-20 * problem_.data_energy();
@@ -56,26 +56,32 @@ class ExactStep final : public XStep {
   }
 
   /// The squared residual that counts as zero: relative to xᵀHx, or to its estimate at x = 0.
-  double floor(const Point& point) const {
+  double floor(const Point& point, double prior) const {
     const double fitted =
         squared_distance(setup_.m, problem_.weights().data(), point.ax.data(), nullptr);
-    return tol_ * tol_ * (fitted + prior_energy(point));
+    return tol_ * tol_ * (fitted + prior);
   }
 
   void set_descent(const Point& point) {
     problem_.gradient(point.ax, descent_);
-    multiply(y_.size(), hessian_.weights.data(), point.y.data(), y_.data());
-    if (!setup_.identity()) setup_.transform->apply_transpose(y_.data(), step_.data());
-    const Vector& pull = setup_.identity() ? y_ : step_;
-    combine(setup_.n, -1, descent_.data(), -1, pull.data(), descent_.data());
+    const double* weights = hessian_.weights.data();
+    if (setup_.identity()) {
+      multiply(setup_.n, weights, point.y.data(), step_.data());
+    } else if (!setup_.transform->apply_normal(1, weights, point.x.data(), step_.data())) {
+      y_.resize(setup_.coefficients);
+      multiply(y_.size(), weights, point.y.data(), y_.data());
+      setup_.transform->apply_transpose(y_.data(), step_.data());
+    }
+    combine(setup_.n, -1, descent_.data(), -1, step_.data(), descent_.data());
   }
 
-  Hessian::Solved solve_free(Point& point) {
+  Hessian::Solved solve_free(Point& point, double prior) {
     hessian_.prepare();
     set_descent(point);
-    const Hessian::Solved solved = hessian_.solve(
-        descent_, step_,
-        {loose_ ? kLooseReduction : tol_, floor(point), loose_ ? kMaxLooseSteps : kMaxSteps});
+    const Hessian::Solved solved =
+        hessian_.solve(descent_, step_,
+                       {loose_ ? kLooseReduction : tol_, floor(point, prior),
+                        loose_ ? kMaxLooseSteps : kMaxSteps});
     combine(setup_.n, 1, point.x.data(), 1, step_.data(), point.x.data());
     problem_.refresh(point);
     return solved;
@@ -94,7 +100,7 @@ class ExactStep final : public XStep {
       set_descent(point);
       const bool changed = hold_at_bounds(point.x);
       if (changed || pass == 0) hessian_.prepare();
-      const double enough = floor(point);
+      const double enough = floor(point, prior_energy(point));
       rhs_ = descent_;
       const Hessian::Solved solved =
           hessian_.solve(rhs_, step_,
@@ -111,7 +117,7 @@ class ExactStep final : public XStep {
   /// Moves to the clipped minimiser without bounds, if that is lower.
   void try_unbounded(Point& point) {
     Point trial = point;
-    solve_free(trial);
+    solve_free(trial, prior_energy(trial));
     setup_.box.clip(trial.x);
     problem_.refresh(trial);
     if (energy(trial) < energy(point)) point = trial;
