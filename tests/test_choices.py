@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from random_problems import differences
+from scipy import ndimage
 
 import pyias
 from pyias import problems
@@ -237,3 +238,17 @@ def test_a_precise_dark_ground_does_not_hold_a_picture_flat(side, peak):
     sparsity = pyias.Increments(b.shape)
     x = pyias.solve(pyias.Identity(b.shape), b, sparsity=sparsity, weights=1 / (1 + truth)).x
     assert np.std(x - truth) < np.std(b - truth)
+
+
+@pytest.mark.filterwarnings("ignore::pyias.FitWarning")
+@pytest.mark.parametrize("seed", range(3))
+def test_errors_in_the_operator_are_not_taken_for_signal(seed):
+    rng, truth = np.random.default_rng(seed), np.pad(np.ones((7, 9)), [(4, 5), (3, 4)])
+    blur = np.exp(-((np.linspace(0, 15, 64)[:, None] - np.arange(16)) ** 2) / 8)
+    A = pyias.Separable(blur, blur)
+    gains = 1 + ndimage.gaussian_filter(rng.normal(0, 0.2, A.output_shape), 2)
+    b = rng.normal(gains * (A @ truth), 0.02)
+    solver = pyias.Solver(A, sparsity=pyias.Increments(truth.shape))
+    result, path = solver.solve(b), solver.path(b)
+    assert path[-1].prediction_error < result.prediction_error
+    assert error(result.x, truth) < 0.7 * error(path[-1].x, truth)

@@ -336,18 +336,3 @@ def test_a_ramp_that_one_view_cannot_see():
     A = (rows - columns).ravel() == np.arange(-11, 12)[:, None]
     b = np.random.default_rng(0).normal(A @ (abs(rows - columns) < 3).ravel().astype(float), 0.1)
     warned("arbitrary", A, b, sparsity=pyias.Increments((12, 12), "free", order=2))
-
-
-@pytest.mark.parametrize("seed", SEEDS)
-def test_an_inexact_operator_is_suspected_when_no_penalty_is_weak_enough(seed):
-    rng, truth = np.random.default_rng(seed), np.pad(np.ones((7, 9)), [(4, 5), (3, 4)])
-    ticks = np.linspace(0, 15, 64)[:, None] - np.arange(16)
-    A = pyias.Separable(*[np.exp(-(ticks**2) / 8)] * 2)
-    clean = A @ truth
-    b = rng.normal(
-        clean * (1 + 0.02 * ndimage.gaussian_filter(rng.normal(0, 9, clean.shape), 2)), 0.02
-    )
-    sparsity = pyias.Increments(truth.shape)
-    before = warned("A is inexact.*strength=4", A, b, sparsity=sparsity)
-    after = quietly(A, b, sparsity=sparsity, strength=16)
-    assert error(after.x, truth) < 0.7 * error(before.x, truth)

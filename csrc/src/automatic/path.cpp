@@ -50,6 +50,17 @@ double weight_spread(const Problem& problem, const Criterion& criterion) {
   return std::sqrt(std::max(1.0, mean / *light));
 }
 
+/// Only a picture's is needed.
+double size_of_coefficients(const Setup& setup, const Point& point) {
+  if (!setup.overdetermined()) return 0;
+  Vector room;
+  const double* sizes = setup.groups.norms(point.y, room);
+  double sum = 0;
+  for (std::size_t g = 0; g < setup.groups.count(); ++g)
+    sum += std::abs(sizes[g]) / setup.group_units[g];
+  return sum;
+}
+
 }  // namespace
 
 Path::Path(Problem& problem, Criterion& criterion, Law unit, bool follow_noise,
@@ -104,8 +115,9 @@ void Path::try_at(double octaves) {
       !trials_.empty() && octaves > best_->first && is_large_picture(problem_.setup);
   problem_.set_level(level_);
   fit(start_ * std::exp2(octaves), upwards ? kSlackUpwards : 1);
-  const Place place =
-      trials_.emplace(octaves, Tried{criterion_.score(point, step.route()), level_}).first;
+  const Tried tried{criterion_.score(point, step.route()), level_,
+                    size_of_coefficients(problem_.setup, point)};
+  const Place place = trials_.emplace(octaves, tried).first;
   const double gain = 1 + kLeastFall / (2 * criterion_.free_count());
   if (trials_.size() == 1 || gain * place->second.error < best_->second.error) best_ = place;
   if (problem_.setup.overdetermined() && octaves >= best_->first) firm_coefficients = point.y;
@@ -231,16 +243,38 @@ void Path::narrow() {
   }
 }
 
-/// The minimum of the parabola through the best trial and its neighbours.
-double Path::vertex() const {
+template <class Cost>
+double Path::vertex(const Cost& cost) const {
   if (best_ == trials_.begin() || std::next(best_) == trials_.end()) return best_->first;
   const auto slope = [&](Place other) {
-    return std::log(other->second.error / best_->second.error) / (other->first - best_->first);
+    return std::log(cost(other->second) / cost(best_->second)) / (other->first - best_->first);
   };
   const Place low = std::prev(best_), high = std::next(best_);
   const double share = slope(low) / (slope(low) - slope(high));
   if (!(share >= 0 && share <= 1)) return best_->first;
   return (best_->first + low->first + share * (high->first - low->first)) / 2;
+}
+
+/// Cross-validation takes for signal whatever errors the data share, as those of an inexact A. It
+/// then asks for less penalty all the way to the foot.
+bool Path::follows_dependent_errors() const {
+  const Score& best = best_->second;
+  // A fit of white noise leaves a correlation too, of about its share.
+  const double chance = 3 / std::sqrt(criterion_.free_count()) + 2 * best.share;
+  return problem_.setup.overdetermined() && best_ == trials_.begin() &&
+         std::abs(best.correlation) > chance;
+}
+
+/// Of the L-curve: the weakest penalty at which its product with the squared error is least
+/// (Regińska, 1996). That product vanishes with x, so the rule of thumb sets a limit.
+double Path::corner() {
+  const auto product = [](const Tried& trial) { return trial.error * trial.error * trial.size; };
+  const double limit = std::max(best_->first, std::log2(best_->second.noise / start_));
+  while (best_->first < limit && std::next(best_) != trials_.end() &&
+         product(std::next(best_)->second) < product(best_->second)) {
+    ++best_;
+  }
+  return std::min(vertex(product), limit);
 }
 
 Path::Trial Path::approach(bool descend) {
@@ -276,7 +310,9 @@ Path::Trial Path::search() {
     } while (repeat_stale_best());
     narrow();
 
-    double octaves = vertex();
+    double octaves = follows_dependent_errors()
+                         ? corner()
+                         : vertex([](const Tried& trial) { return trial.error; });
     // A crowded fit cannot refute a stated level below the noise that it sees.
     const Score& best = best_->second;
     const double stated = problem_.setup.noise_level;

@@ -49,7 +49,8 @@ class Path {
 
  private:
   struct Tried : Score {
-    double level;
+    /// The level that it was made at, and the sum of its coefficients' sizes.
+    double level, size;
   };
   using Place = std::map<double, Tried>::const_iterator;
 
@@ -65,7 +66,12 @@ class Path {
   bool repeat_stale_best();
   /// Adds trials until the best has near neighbours.
   void narrow();
-  double vertex() const;
+  /// The minimum of the parabola through the logarithms of `cost` at the best trial and beside it.
+  template <class Cost>
+  double vertex(const Cost& cost) const;
+  bool follows_dependent_errors() const;
+  /// Moves the best trial there, and returns the octaves.
+  double corner();
 
   Problem& problem_;
   Criterion& criterion_;

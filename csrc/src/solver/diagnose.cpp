@@ -193,14 +193,6 @@ bool check_sight(const Finished& fit, Result& result) {
   return false;
 }
 
-/// An error in A is predictable, so cross-validation then asks for ever less penalty.
-bool took_weakest_penalty(const Finished& fit) {
-  const Choice& choice = fit.choice;
-  return fit.problem.setup.overdetermined() && choice.score && choice.evidence.size() > 1 &&
-         choice.score->error == choice.evidence.front().error &&
-         choice.score->share < kCrowdedShare;
-}
-
 }  // namespace
 
 void check_convergence(const Options& options, Result& result) {
@@ -241,11 +233,8 @@ void diagnose(const Finished& fit, Result& result) {
       (automatic && fit.choice.score) || (ratio > kLeastOfNoise && ratio < kMostOfNoise);
   const std::size_t known = result.warnings.size();
   if (!automatic || !check_sparsity(fit, score, result)) check_level(fit, score, automatic, result);
-  auto pattern = readable ? find_pattern(fit, score, result) : std::nullopt;
+  const auto pattern = readable ? find_pattern(fit, score, result) : std::nullopt;
   if (!pattern) return;
-  if (automatic && took_weakest_penalty(fit)) {
-    *pattern += ". Or A is inexact, and the fit follows its errors: try strength=4, then 16";
-  }
   if (result.warnings.size() == known) return warn(result, Warning::Kind::residuals, *pattern);
   result.warnings.back().message = *pattern + ". Also, " + result.warnings.back().message;
 }

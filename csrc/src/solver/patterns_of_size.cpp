@@ -71,13 +71,14 @@ Finding Residuals::clipping() const {
 
 /// Joint frames, and the coils along the first axis of complex data, often have noise of their own.
 Finding Residuals::uneven_parts() const {
-  constexpr double kRatio = 2;
+  // Equal weights raise the variance of an estimate by mean(σ²) mean(1/σ²).
+  constexpr double kHarmfulRise = 2;
   // A coil has many more data than there are coils, which a line of a picture has not.
   constexpr size_t kLongPart = 16;
   const bool joint = fit_.run.frames > 1;
   const size_t parts = joint ? fit_.run.frames : shape_[0], size = e_.size() / parts;
   if (!joint && !(fit_.criterion.grid().complex && size >= kLongPart * parts)) return {};
-  double low = kInfinity, high = 0, fewest = kInfinity;
+  double low = kInfinity, high = 0, fewest = kInfinity, variance = 0, precision = 0, seen = 0;
   size_t quiet = 0, noisy = 0;
   for (size_t k = 0; k < parts; ++k) {
     std::vector<double> sizes;
@@ -87,12 +88,15 @@ Finding Residuals::uneven_parts() const {
     if (double(sizes.size()) < kFewestData) continue;
     fewest = std::min(fewest, double(sizes.size()));
     const double deviation = robust_deviation(std::move(sizes));
+    variance += deviation * deviation, precision += 1 / (deviation * deviation), ++seen;
     if (deviation < low) low = deviation, quiet = k;
     if (deviation > high) high = deviation, noisy = k;
   }
   const double usual_range = 2 * std::sqrt(2 * std::log(double(parts)));
   const double chance = (usual_range + kChance) * kMedianError / std::sqrt(fewest);
-  if (!(low > 0 && std::log(high / low) > std::max(std::log(kRatio), chance))) return {};
+  if (!(low > 0 && std::log(high / low) > chance &&
+        variance * precision > kHarmfulRise * seen * seen))
+    return {};
   return say(
       "the noise is uneven: ", joint ? "frames[" : "b[", noisy, "] has ",
       high > 99 * low ? "over 99" : say(high / low), " times as much as ", joint ? "frames[" : "b[",
