@@ -149,3 +149,11 @@ def test_the_noise_estimate_counts_unpenalised_columns():
 def test_indices_by_axis_are_not_taken_for_flat_ones():
     with pytest.raises(TypeError, match="flatnonzero"):
         pyias.Solver(np.eye(12), unpenalized=np.nonzero(np.arange(12).reshape(3, 4) == 6))
+
+
+@pytest.mark.parametrize("shape", [(50,), (12, 12), (64, 64)])
+@pytest.mark.parametrize("bounds", [(0, None), (0, 1), (None, 0)])
+def test_a_blank_frame_on_its_bound_converges(shape, bounds):
+    sparsity = pyias.Increments(shape)
+    result = pyias.solve(pyias.Identity(shape), np.zeros(shape), sparsity=sparsity, bounds=bounds)
+    assert result.converged and not result.x.any()

@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "convex/direct_routes.hpp"
+#include "kernels/vector.hpp"
 #include "steps/banded_gram.hpp"
 
 namespace pyias::detail {
@@ -85,6 +86,9 @@ void ConvexStep::start(const Law& law, const Point& point) {
 StepReport ConvexStep::step(const Law& law, Point& point) {
   if (exact_) return exact_->step(law, point);
   if (!route_) start(law, point);
+  // With no data to explain, zero is the minimiser, and no gap can be small beside its objective.
+  if (problem_.data_energy() == 0 && dot(point.x.size(), point.x.data(), point.x.data()) == 0)
+    return {0, 0, true};
   const Route::Report report = route_->advance(candidate_);
   StepReport result{report.inner_steps, report.optimality, true, report.exhausted && on_newton_};
 
