@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21)
-project(pyias VERSION 0.1.0 LANGUAGES CXX)
+project(pyias VERSION 0.2.0 LANGUAGES CXX)
 
 option(PYIAS_PYTHON "Build the Python extension" OFF)
 option(PYIAS_TESTS "Build the C++ tests" OFF)

@@ -17,6 +17,6 @@ install(TARGETS pyias_core EXPORT pyias ARCHIVE DESTINATION ${lib_dir}
 install(DIRECTORY csrc/include/pyias DESTINATION ${include_dir})
 install(EXPORT pyias NAMESPACE pyias:: FILE pyiasTargets.cmake DESTINATION ${lib_dir}/cmake/pyias)
 write_basic_package_version_file(${PROJECT_BINARY_DIR}/pyiasConfigVersion.cmake
-                                 COMPATIBILITY SameMinorVersion)
+                                 COMPATIBILITY AnyNewerVersion)
 install(FILES cmake/pyiasConfig.cmake ${PROJECT_BINARY_DIR}/pyiasConfigVersion.cmake
         DESTINATION ${lib_dir}/cmake/pyias)

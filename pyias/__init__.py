@@ -37,7 +37,7 @@ from ._result import ConvergenceWarning, FitWarning, History, Iteration, Result
 from ._solver import Solver, solve
 from ._sparsity import Analysis, Dictionary, Groups, Increments, Patches
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Analysis",
