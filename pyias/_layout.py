@@ -36,7 +36,7 @@ def per_entry(values: Array, shape: Shape, name: str) -> Array:
         return np.broadcast_to(values, shape).ravel()
     except ValueError:
         raise ValueError(
-            f"{name} has shape {values.shape}; it must be a scalar or have shape {shape}"
+            f"{name} has shape {values.shape}; it must be a scalar, or broadcast to shape {shape}"
         ) from None
 
 

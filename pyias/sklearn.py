@@ -228,7 +228,7 @@ class IASRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ig
         results = [solver._watched(b, None, None, joint=False)[0] for b in (targets - levels).T]
         for k, result in enumerate(results):
             for warning in result._warnings:
-                text = _in_own_terms(str(warning), rows, levels[k], intercept)
+                text = _in_own_terms(str(warning), rows, targets[:, k], intercept)
                 warnings.warn(
                     type(warning)(f"target {k}: " * (len(results) > 1) + text), stacklevel=2
                 )
@@ -330,8 +330,8 @@ class IASRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ig
         return tags
 
 
-def _in_own_terms(warning: str, rows: Array, level: float, intercept: bool) -> str:
-    """The solver saw only those rows, less that level, and has options that the estimator lacks."""
+def _in_own_terms(warning: str, rows: Array, y: Array, intercept: bool) -> str:
+    """The solver saw only those rows, with y centred, and has options that the estimator lacks."""
     drift = "Add features that describe it" if intercept else "Pass fit_intercept=True"
     for theirs, ours in (
         ("with a masked array", "with a sample_weight of 0"),
@@ -343,7 +343,8 @@ def _in_own_terms(warning: str, rows: Array, level: float, intercept: bool) -> s
     ):
         warning = warning.replace(theirs, ours)
     warning = re.sub(r"flat index (\d+)", lambda found: f"row {rows[int(found[1])]}", warning)
-    return re.sub(r"(?<= value, )[^:]+", lambda found: f"{float(found[0]) + level:.5g}", warning)
+    end = y.max() if "largest value" in warning else y.min()
+    return re.sub(r"(?<= value, )[^:]+", f"{end:.6g}", warning)
 
 
 def _arguments(value: Any) -> dict[str, Any]:

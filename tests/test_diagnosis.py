@@ -336,3 +336,41 @@ def test_a_ramp_that_one_view_cannot_see():
     A = (rows - columns).ravel() == np.arange(-11, 12)[:, None]
     b = np.random.default_rng(0).normal(A @ (abs(rows - columns) < 3).ravel().astype(float), 0.1)
     warned("arbitrary", A, b, sparsity=pyias.Increments((12, 12), "free", order=2))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_noisier_colour(seed):
+    rng, grey = np.random.default_rng(seed), problems.shapes(n=48).truth
+    truth = np.stack([grey, grey / 2, 1 - grey], axis=-1)
+    A, sparsity = pyias.Identity(truth.shape), pyias.Patches(truth.shape)
+    b = rng.normal(truth, np.roll([0.25, 0.05, 0.05], seed))
+    with pytest.warns(pyias.FitWarning, match=rf"uneven: b\[\.\.\., {seed}\]") as caught:
+        before = pyias.solve(A, b, sparsity=sparsity)
+    weights = eval(str(caught[0].message).partition("weights=")[2].split(";")[0], {"numpy": np})
+    after = pyias.solve(A, b, sparsity=sparsity, weights=weights)
+    assert error(after.x, truth) < 0.7 * error(before.x, truth)
+
+    truth[..., 0] += ndimage.gaussian_filter(rng.standard_normal(grey.shape), 1)
+    pyias.solve(A, rng.normal(truth, 0.02), sparsity=sparsity)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_thin_line_is_not_lost_among_outliers_in_silence(seed):
+    rng, truth = np.random.default_rng(seed), np.eye(48)
+    A, options = pyias.Identity(truth.shape), {"sparsity": pyias.Increments(truth.shape)}
+    b = rng.normal(truth, 0.01)
+    warned("lines or patches", A, b, noise=pyias.Outliers(), **options)
+    assert error(pyias.solve(A, b, **options).x, truth) < 0.05
+
+    salted = rng.normal(problems.shapes(n=48).truth, 0.01) + 3 * (rng.random(b.shape) < 0.1)
+    pyias.solve(A, salted, noise=pyias.Outliers(), **options)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_bounds_in_the_wrong_units(sign):
+    truth = sign * 255 * problems.shapes(n=32).truth
+    A, sparsity = pyias.Identity(truth.shape), pyias.Increments(truth.shape)
+    b, side = np.random.default_rng(0).normal(truth, 5), "upper" if sign > 0 else "lower"
+    warned(f"beyond the {side} bound", A, b, sparsity=sparsity, bounds=sorted([0, sign]))
+    right = pyias.solve(A, b, sparsity=sparsity, bounds=sorted([0, sign * 255]))
+    assert error(right.x, truth) < 0.02

@@ -155,11 +155,12 @@ def coil_scan(seed, levels):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_coils_of_unequal_noise_are_pointed_out(seed):
-    A, b, truth = coil_scan(seed, [0.01, 0.02, 0.1, 0.02])
+    A, b, truth = coil_scan(seed, np.roll([0.1, 0.02, 0.02, 0.02], seed))
     sparsity = pyias.Increments(truth.shape)
-    with pytest.warns(pyias.FitWarning, match=r"uneven: b\[2\] .* as b\[0\]. Pass weights"):
+    with pytest.warns(pyias.FitWarning, match=rf"uneven: b\[{seed}\] .* Pass weights=") as caught:
         before = pyias.solve(A, b, sparsity=sparsity)
-    after = pyias.solve(A, b, sparsity=sparsity, weights=1 / before.residual.var(1, keepdims=True))
+    weights = eval(str(caught[0].message).partition("weights=")[2], {"result": before})
+    after = pyias.solve(A, b, sparsity=sparsity, weights=weights)
     assert np.linalg.norm(after.x - truth) < 0.8 * np.linalg.norm(before.x - truth)
     pyias.solve(*coil_scan(seed, [0.02, 0.025, 0.02, 0.03])[:2], sparsity=sparsity)
 
@@ -174,3 +175,5 @@ def test_a_spectrum_filled_with_zeros_is_pointed_out(seed):
         before = pyias.solve(A, b, sparsity=sparsity)
     after = pyias.solve(A, np.ma.masked_equal(b, 0), sparsity=sparsity)
     assert np.linalg.norm(after.x - truth) < 0.5 * np.linalg.norm(before.x - truth)
+    on_dark_ground = truth + (truth > 0) * (rng.normal(0, 0.01, (32, 32, 2)) @ [1, 1j])
+    pyias.solve(pyias.Identity(truth.shape), on_dark_ground, sparsity=sparsity)

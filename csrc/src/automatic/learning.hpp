@@ -55,4 +55,7 @@ double shortest_length(Problem& problem, const Observation& observation);
 double best_length(const Problem& problem, const Observation& observation, const Vector& rest,
                    double shortest, double correlation);
 
+/// Whether each datum is one pixel of x, to judge by one in the middle.
+bool sees_pixels(const Setup& setup);
+
 }  // namespace pyias::detail

@@ -10,15 +10,6 @@ namespace {
 
 using std::size_t;
 
-/// Whether each datum is one pixel of x, to judge by one in the middle.
-bool sees_pixels(const Setup& setup) {
-  if (setup.m != setup.n) return false;
-  Vector pixel(setup.n), image(setup.m);
-  pixel[setup.n / 2] = 1;
-  setup.weighted->map->apply(pixel.data(), image.data());
-  return std::count(image.begin(), image.end(), 0.0) + 1 == std::ptrdiff_t(setup.m);
-}
-
 template <class Visit>
 void for_neighbours(const DataGrid& grid, size_t i, const Visit& visit) {
   for (size_t axis = grid.shape.size(), step = grid.channels; axis-- > 0;
@@ -30,6 +21,14 @@ void for_neighbours(const DataGrid& grid, size_t i, const Visit& visit) {
 }
 
 }  // namespace
+
+bool sees_pixels(const Setup& setup) {
+  if (setup.m != setup.n) return false;
+  Vector pixel(setup.n), image(setup.m);
+  pixel[setup.n / 2] = 1;
+  setup.weighted->map->apply(pixel.data(), image.data());
+  return std::count(image.begin(), image.end(), 0.0) + 1 == std::ptrdiff_t(setup.m);
+}
 
 void excuse_corners(const Problem& problem, const Observation& observation, const Vector& fitted,
                     const Mixture& mixture, Vector& residual) {

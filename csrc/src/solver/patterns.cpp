@@ -20,8 +20,9 @@ Finding find_pattern(const Finished& fit, const Score& score, const Result& resu
   // A cause comes before those that it also looks like. Those marked need a residual of noise.
   const std::pair<Finding (Residuals::*)() const, bool> tests[] = {
       {&Residuals::zero_filling, false}, {&Residuals::overgrown_noise, false},
-      {&Residuals::lost_light, false},   {&Residuals::rough_rim, false},
-      {&Residuals::clipping, true},      {&Residuals::uneven_parts, false},
+      {&Residuals::tight_bounds, false}, {&Residuals::joined_outliers, false},
+      {&Residuals::uneven_parts, false}, {&Residuals::lost_light, false},
+      {&Residuals::rough_rim, false},    {&Residuals::clipping, true},
       {&Residuals::outliers, false},     {&Residuals::growing_noise, true},
       {&Residuals::drift, true},         {&Residuals::raised_floor, false},
       {&Residuals::correlation, false},  {&Residuals::absorbed_correlation, false}};

@@ -25,6 +25,32 @@ double Residuals::line_mean(const Vector& values, size_t axis, size_t line) cons
   return sum / count;
 }
 
+/// Would moving all that is on a bound beyond it, together, remove much of the misfit? A bound of
+/// zero has no units to be wrong in, and what presses on it is a baseline.
+Finding Residuals::tight_bounds() const {
+  constexpr double kMuch = 0.25;
+  const Box& box = setup_.box;
+  if (!box.present) return {};
+  for (const Field* bound : {&box.high, &box.low}) {
+    const double outwards = bound == &box.high ? 1 : -1;
+    Vector move(setup_.n), image(setup_.m);
+    double held = 0;
+    for (size_t j = 0; j < setup_.n; ++j) {
+      if ((*bound)[j] == 0 || fit_.point.x[j] != (*bound)[j]) continue;
+      move[j] = outwards * std::abs((*bound)[j]), ++held;
+    }
+    if (held == 0) continue;
+    fit_.problem.forward(move, image);
+    multiply(setup_.m, fit_.criterion.roots().data(), image.data(), image.data());
+    const double pull = dot(setup_.m, image.data(), e_.data());
+    const double share = pull * pull / dot(setup_.m, image.data(), image.data()) / square_;
+    if (!(pull > 0 && share > std::max(kMuch, kChance * kChance / count_))) continue;
+    return concat("the data ask for values beyond the ", outwards > 0 ? "upper" : "lower",
+                  " bound, which holds ", held, " entries of x. Check the bounds and their units");
+  }
+  return {};
+}
+
 /// An operator that takes all beyond the frame for zero loses light there. True data do too.
 Finding Residuals::lost_light() const {
   constexpr double kClearLoss = 0.9, kLeastLight = 5;

@@ -2,6 +2,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "automatic/learning.hpp"
 #include "runtime/statistics.hpp"
 #include "solver/residuals.hpp"
 
@@ -10,9 +11,6 @@ namespace pyias::detail {
 using std::size_t;
 
 namespace {
-
-/// The logarithm of a median size has this deviation over √count, if the data are independent.
-constexpr double kMedianError = 1.17;
 
 /// Whether a datum is a sum over much of x, as a Fourier coefficient is. Then no few jumps can take
 /// it in, and it need not be like its neighbours.
@@ -36,11 +34,12 @@ Finding Residuals::zero_filling() const {
   if (!fit_.criterion.grid().complex) return {};
   const Vector& roots = fit_.criterion.roots();
   double zeros = 0, all = 0;
+  size_t last = 0;
   for (size_t i = 0; i < b_.size(); i += 2) {
     all += roots[i] > 0;
-    zeros += roots[i] > 0 && b_[i] == 0 && b_[i + 1] == 0;
+    if (roots[i] > 0 && b_[i] == 0 && b_[i + 1] == 0) ++zeros, last = i;
   }
-  if (zeros < kLeastShare * all) return {};
+  if (zeros < kLeastShare * all || !sees_much_of_x(fit_.problem, last)) return {};
   return concat(
       std::lround(100 * zeros / all),
       "% of the data are exactly zero, and are fitted as such. If they were not measured, "
@@ -69,44 +68,6 @@ Finding Residuals::clipping() const {
   return {};
 }
 
-/// Joint frames, and the coils along the first axis of complex data, often have noise of their own.
-Finding Residuals::uneven_parts() const {
-  // Equal weights raise the variance of an estimate by mean(σ²) mean(1/σ²).
-  constexpr double kHarmfulRise = 2;
-  // A coil has many more data than there are coils, which a line of a picture has not.
-  constexpr size_t kLongPart = 16;
-  const bool joint = fit_.run.frames > 1;
-  const size_t parts = joint ? fit_.run.frames : shape_[0], size = e_.size() / parts;
-  if (!joint && !(fit_.criterion.grid().complex && size >= kLongPart * parts)) return {};
-  double low = kInfinity, high = 0, fewest = kInfinity, variance = 0, precision = 0, seen = 0;
-  size_t quiet = 0, noisy = 0;
-  for (size_t k = 0; k < parts; ++k) {
-    std::vector<double> sizes;
-    for (size_t i = k * size; i < (k + 1) * size; i += sampling_stride(size)) {
-      if (counted_[i]) sizes.push_back(std::abs(e_[i]));
-    }
-    if (double(sizes.size()) < kFewestData) continue;
-    fewest = std::min(fewest, double(sizes.size()));
-    const double deviation = robust_deviation(std::move(sizes));
-    variance += deviation * deviation, precision += 1 / (deviation * deviation), ++seen;
-    if (deviation < low) low = deviation, quiet = k;
-    if (deviation > high) high = deviation, noisy = k;
-  }
-  const double usual_range = 2 * std::sqrt(2 * std::log(double(parts)));
-  const double chance = (usual_range + kChance) * kMedianError / std::sqrt(fewest);
-  if (!(low > 0 && std::log(high / low) > chance &&
-        variance * precision > kHarmfulRise * seen * seen))
-    return {};
-  return say(
-      "the noise is uneven: ", joint ? "frames[" : "b[", noisy, "] has ",
-      high > 99 * low ? "over 99" : say(high / low), " times as much as ", joint ? "frames[" : "b[",
-      quiet, "]. ",
-      joint ? "Divide each frame by the deviation of its noise, or of its result.residual"
-            : "Pass weights: for each index of axis 0, one over the variance of its noise, "
-              "or of its result.residual",
-      growing_noise() ? "; or, if it grows with the signal, pass noise=PoissonGaussian()" : "");
-}
-
 Finding Residuals::growing_noise() const {
   constexpr double kRatio = 1.6;
   // Photons give real data.
@@ -119,7 +80,8 @@ Finding Residuals::growing_noise() const {
   if (!(std::log(ratio) > std::max(std::log(kRatio), chance) && ratio < kInfinity)) return {};
   return say("the noise grows with the signal: it is ", ratio > 99 ? "over 99" : say(ratio),
              " times as large where the signal is strong. Pass noise=PoissonGaussian(), or "
-             "Poisson() for counts");
+             "Poisson() for counts",
+             setup_.overdetermined() ? ". Or A is inexact: then mend it, or raise strength" : "");
 }
 
 Finding Residuals::outliers() const {
@@ -155,6 +117,29 @@ Finding Residuals::outliers() const {
       setup_.noise_level > 0 ? "" : "; if they are signal, state noise_std");
 }
 
+/// Where each datum is a pixel, a thin bright line costs less as outliers than as two edges.
+Finding Residuals::joined_outliers() const {
+  constexpr double kLeastJoined = 10;
+  const auto& wild = result_.outliers;
+  if (wild.empty() || !setup_.overdetermined() || shape_.size() < 2 || !sees_pixels(setup_))
+    return {};
+  double marked = 0, joined = 0;
+  for (size_t i = 0; i < wild.size(); ++i) {
+    if (!wild[i]) continue;
+    int beside = 0;
+    for (size_t step : neighbours_) {
+      beside += (i >= step && wild[i - step]) + (i + step < wild.size() && wild[i + step]);
+    }
+    ++marked, joined += beside >= 2;
+  }
+  const double p = marked / double(setup_.observed), sides = 2 * double(neighbours_.size());
+  const double by_chance = marked * (1 - std::pow(1 - p, sides - 1) * (1 - p + sides * p));
+  if (joined < 2 * by_chance + kLeastJoined * double(channels_)) return {};
+  return std::string(
+      "result.outliers form lines or patches. If those are thin features of x, they are lost: "
+      "leave noise out, and mask only the true faults");
+}
+
 bool Residuals::fit_is_smooth() const {
   std::vector<double> steps;
   for (size_t i : sample_) {
@@ -167,7 +152,7 @@ bool Residuals::fit_is_smooth() const {
 /// How far a value is beyond its neighbours on all sides, or zero.
 double Residuals::standing(size_t i, const Vector& values) const {
   double least = kInfinity;
-  for (size_t axis = shape_.size(), step = channels_; axis-- > 0; step *= shape_[axis]) {
+  for (size_t step : neighbours_) {
     if (i < step || i + step >= b_.size() || !counted_[i - step] || !counted_[i + step]) return 0;
     const double before = values[i] - values[i - step], after = values[i] - values[i + step];
     if (before * after <= 0) return 0;

@@ -21,6 +21,12 @@ Residuals::Residuals(const Finished& fit, const Score& score, const Result& resu
       shape_(fit.criterion.grid().shape),
       channels_(fit.criterion.grid().channels),
       e_(setup_.m) {
+  for (size_t axis = shape_.size(), step = channels_; axis-- > 0; step *= shape_[axis]) {
+    neighbours_.push_back(step);
+  }
+  if (shape_.size() > 1) {
+    neighbours_.insert(neighbours_.end(), {neighbours_[1] - channels_, neighbours_[1] + channels_});
+  }
   const size_t stride = sampling_stride(setup_.m);
   std::vector<double> sizes;
   for (size_t i = 0; i < setup_.m; ++i) {

@@ -23,17 +23,21 @@ class Residuals {
   /// `score` and `result` are the fit's.
   Residuals(const Finished& fit, const Score& score, const Result& result);
 
-  // Of a wrong boundary: patterns_at_edges.cpp.
+  // Of a wrong boundary, or wrong bounds: patterns_at_edges.cpp.
+  Finding tight_bounds() const;
   Finding lost_light() const;
   Finding rough_rim() const;
 
   // Of noise that is uneven, or not Gaussian: patterns_of_size.cpp.
   Finding zero_filling() const;
   Finding clipping() const;
-  Finding uneven_parts() const;
   Finding growing_noise() const;
   Finding outliers() const;
+  Finding joined_outliers() const;
   Finding too_dim() const;
+
+  // Of frames, coils or colours with noise of their own: patterns_of_parts.cpp.
+  Finding uneven_parts() const;
 
   // Of a background, or slow noise: patterns_of_drift.cpp.
   Finding drift() const;
@@ -45,6 +49,8 @@ class Residuals {
  private:
   /// Standard deviations that chance reaches once in 20,000.
   static constexpr double kChance = 3.9;
+  /// The logarithm of a median size has this deviation over √count, if the data are independent.
+  static constexpr double kMedianError = 1.17;
 
   template <class... Parts>
   static std::string say(const Parts&... parts) {
@@ -56,6 +62,8 @@ class Residuals {
   }
 
   void compare_levels();
+  struct Part;
+  Part measure_part(std::size_t first, std::size_t step, std::size_t count) const;
   double line_mean(const Vector& values, std::size_t axis, std::size_t line) const;
   Finding absorbed_outliers() const;
   bool fit_is_smooth() const;
@@ -76,6 +84,8 @@ class Residuals {
   double count_, square_ = 0, deviation_ = 0;
   const std::vector<std::size_t>& shape_;
   std::size_t channels_;
+  /// How far on a datum's neighbours are: along each axis, and across the corners of a picture.
+  std::vector<std::size_t> neighbours_;
   /// The data that order statistics are taken from.
   std::vector<std::size_t> sample_;
   /// Weighted, and zero for data that do not count.
